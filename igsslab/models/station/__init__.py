@@ -1,0 +1,1 @@
+"""The pedestrian model of the rule-discovery paper."""
