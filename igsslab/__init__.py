@@ -1,0 +1,46 @@
+"""Run simulations backwards: from observed data to the rules, parameters and equations."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from igsslab import models as models
+    from igsslab import plots as plots
+    from igsslab.errors import InputError as InputError
+    from igsslab.errors import ModelError as ModelError
+    from igsslab.methods.rules.discovery import Discovery as Discovery
+    from igsslab.methods.rules.search import discover_rules as discover_rules
+    from igsslab.methods.rules.search import score_rules as score_rules
+    from igsslab.models.rule import Rule as Rule
+    from igsslab.optimizers.tree_gp import Evolution as Evolution
+    from igsslab.plots.report import Report as Report
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `import igsslab` and the command line start at once.
+_SUBPACKAGES = ("models", "plots")
+_HOMES = {
+    "Discovery": "methods.rules.discovery",
+    "Evolution": "optimizers.tree_gp",
+    "InputError": "errors",
+    "ModelError": "errors",
+    "Report": "plots.report",
+    "Rule": "models.rule",
+    "discover_rules": "methods.rules.search",
+    "score_rules": "methods.rules.search",
+}
+__all__ = [*_SUBPACKAGES, *_HOMES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"igsslab.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"igsslab.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'igsslab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Optimizers: each proposes candidates and hears their scores, and never sees a model."""

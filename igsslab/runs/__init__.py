@@ -1,0 +1,1 @@
+"""The one loop that every search runs in: seeds, workers, budgets and progress."""
