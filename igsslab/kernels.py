@@ -73,7 +73,7 @@ def substream(stream: np.uint64, index: int) -> np.uint64:
 @helper
 def uniform(stream: np.uint64, index: int) -> float:
     """The `index`-th draw from [0, 1) of a stream."""
-    return np.int64(substream(stream, index) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(substream(stream, index) >> np.uint64(11)) * 2.0**-53
 
 
 def core_count(workers: int | None = None) -> int:

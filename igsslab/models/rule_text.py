@@ -1,8 +1,8 @@
 """Rules as text. The grammar is read by recursive descent, and nothing is evaluated.
 
-    rule = selector "(" sum ")"
-    sum  = ["+" | "-"] term {("+" | "-") term}
-    term = "0" | [integer ["*"]] (factor | "(" sum ")")
+rule = selector "(" sum ")"
+sum  = ["+" | "-"] term {("+" | "-") term}
+term = "0" | [integer ["*"]] (factor | "(" sum ")")
 """
 
 from __future__ import annotations

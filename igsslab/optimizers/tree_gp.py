@@ -25,7 +25,7 @@ class Evolution:
         crossover, mutation: The chance of each, for a pair and for a tree.
         tournament: The number of trees that compete to be a parent.
         min_depth, max_depth: In levels of nodes, so `rand(Fc)` has 2.
-        rounds: Adaptive only, like those below. The first round and its restarts: the paper's "runs".
+        rounds: The first round and its restarts, the paper's "runs". From here on, adaptive only.
         patience: A round ends after this many generations in a row with no new best.
         elites: The number of unique best trees that a round hands to the next.
         shrink, min_population: Each new best removes `shrink` trees, down to `min_population`.
@@ -86,7 +86,9 @@ class StandardGP(Stepwise[Tree]):
         self, round_: int, generation: int, trees: Sequence[Tree], fitness: Sequence[float]
     ) -> Individual:
         """Log a generation and return its best."""
-        judged = [Individual(round_, generation, *pair) for pair in zip(trees, fitness, strict=True)]
+        judged = [
+            Individual(round_, generation, *pair) for pair in zip(trees, fitness, strict=True)
+        ]
         self.log += judged
         return min(judged, key=lambda individual: individual.fitness)
 
@@ -117,7 +119,10 @@ class AdaptiveGP(StandardGP):
                 for tree, score in zip(population, scores, strict=True):
                     lowest[tree], met[tree] = min(score, lowest.get(tree, math.inf)), None
                 fitness = [lowest[tree] for tree in population]
-                leader, size = self._record(round_, generation, population, fitness), len(population)
+                leader, size = (
+                    self._record(round_, generation, population, fitness),
+                    len(population),
+                )
                 if self.best is None:  # the very first generation only sets the mark (Figure 6b)
                     self.best = leader
                 elif leader.fitness < self.best.fitness:

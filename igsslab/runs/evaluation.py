@@ -49,7 +49,7 @@ class Task(Generic[Candidate]):
 
 @dataclass(frozen=True)
 class Evaluation(Generic[Candidate]):
-    """A finished evaluation. Its `index` is its place in the order of asking, and fixes its seed."""
+    """A finished evaluation. `index` is its place in the order of asking, and fixes its seed."""
 
     index: int
     candidate: Candidate

@@ -4,6 +4,7 @@ It shares no code with the package. `draw(agent, index)` supplies the uniform nu
 can hand it the kernel's and expect the very same walk.
 """
 
+import itertools
 import math
 import random
 
@@ -28,14 +29,15 @@ class Agent:
         self.model, self.status, self.exit, self.left_at = model, WAITING, None, None
         self.draw = lambda index: model.draw(number, index)
         self.collisions = self.wiggles = 0
-        x, y = ENTRANCES[int(3 * self.draw(0))]
-        self.location = np.array([x, y + 2 * self.draw(1) - 1])
-        self.due = int(3 * self.draw(2)) * model.steps / 3 - 5 * math.log(1 - self.draw(3))
-        self.age, self.gender = 10 + int(60 * self.draw(4)), int(2 * self.draw(5))
-        top, index = 0, 6
+        setup = (self.draw(index) for index in itertools.count(2 * model.steps))
+        x, y = ENTRANCES[int(3 * next(setup))]
+        self.location = np.array([x, y + 2 * next(setup) - 1])
+        self.due = int(3 * next(setup)) * model.steps / 3 - 5 * math.log(1 - next(setup))
+        self.age, self.gender = 10 + int(60 * next(setup)), int(2 * next(setup))
+        top = 0
         while top <= SPEED_MIN:
-            radius = math.sqrt(-2 * math.log(1 - self.draw(index)))
-            top, index = 1 + radius * math.cos(2 * math.pi * self.draw(index + 1)), index + 2
+            radius = math.sqrt(-2 * math.log(1 - next(setup)))
+            top = 1 + radius * math.cos(2 * math.pi * next(setup))
         self.speeds = np.arange(top, SPEED_MIN, -(1 - SPEED_MIN) / 3)
 
     def factor(self, name):
@@ -68,7 +70,7 @@ class Agent:
 
     def move(self, step):
         if WIDTH - self.location[0] > 5:
-            self.exit = self.choose_exit(self.draw(2**32 + 2 * step))
+            self.exit = self.choose_exit(self.draw(2 * step))
         heading = self.model.exits[self.exit] - self.location
         heading /= np.linalg.norm(heading)
         for speed in self.speeds:
@@ -77,8 +79,8 @@ class Agent:
                 break
             self.collisions += 1
         else:
-            side = int(3 * self.draw(2**32 + 2 * step + 1)) - 1
-            location = self.location + (0, side * min(1, self.speeds[0]))
+            side = int(3 * self.draw(2 * step + 1)) - 1
+            location = self.location + np.array([0, side * min(1, self.speeds[0])])
             location = location.clip((0, 0), (WIDTH, HEIGHT))
             self.wiggles += 1
         self.location = location

@@ -49,14 +49,14 @@ class Discovery:
 
     def generations(self) -> pd.DataFrame:
         """A row per generation: its size, its mean and lowest errors, and its fittest rule."""
-        groups = self.history.groupby(["round", "generation"])
-        table = groups.agg(
+        table = self.history.groupby(["round", "generation"]).agg(
             population=("error", "size"),
             mean_error=("error", "mean"),
             mean_fitness=("fitness", "mean"),
             best_fitness=("fitness", "min"),
         )
-        leaders = self.history.loc[groups["fitness"].idxmin()]
+        ranked = self.history.sort_values(["round", "generation", "fitness", "error"])
+        leaders = ranked.drop_duplicates(["round", "generation"])
         table["best_error"] = leaders["error"].to_numpy()
         table["best_rule"] = leaders["rule"].to_numpy()
         return table.reset_index()
@@ -101,9 +101,13 @@ class Discovery:
     def _headline(self) -> str:
         plausible = ", ".join(map(str, self.plausible))
         return (
-            f"Best rule by {self.method} GP: {self.best}, with error {self.error:.3f} on fresh runs "
-            f"({self.simulations:,} simulations, seed {self.seed}).\n"
-            + (f"The data cannot reject: {plausible}." if plausible else "No finalist fits the data.")
+            f"Best rule by {self.method} GP: {self.best}, with error {self.error:.3f} on fresh "
+            f"runs ({self.simulations:,} simulations, seed {self.seed}).\n"
+            + (
+                f"The data cannot reject: {plausible}."
+                if plausible
+                else "No finalist fits the data."
+            )
         )
 
     def __repr__(self) -> str:

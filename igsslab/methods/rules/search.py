@@ -89,7 +89,9 @@ def discover_rules(
         assert optimizer.best is not None
         best = tree_rule(optimizer.best.tree).simplified()
         lowest: dict[Rule, float] = {}
-        for rule, error in history.sort_values("error", kind="stable")[["rule", "error"]].to_numpy():
+        for rule, error in history.sort_values("error", kind="stable")[
+            ["rule", "error"]
+        ].to_numpy():
             lowest.setdefault(rule.simplified(), error)
         leaders = list(dict.fromkeys([best, *lowest]))[:finalists]
         checked = pd.DataFrame(

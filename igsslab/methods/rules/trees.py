@@ -29,5 +29,7 @@ def tree_text(tree: Tree) -> str:
     """The tree with all its brackets, in the form that `Rule.parse` reads."""
     operands: list[str] = []
     for node in reversed(tree[1:]):
-        operands.append(f"({operands.pop()} {node} {operands.pop()})" if node in OPERATORS else node)
+        operands.append(
+            f"({operands.pop()} {node} {operands.pop()})" if node in OPERATORS else node
+        )
     return f"{tree[0]}{operands[0]}" if len(tree) > 2 else f"{tree[0]}({operands[0]})"

@@ -78,12 +78,12 @@ class StationSim:
     @property
     def entrance_points(self) -> list[Point]:
         """Where the entrances are."""
-        return self._gates[0][["x", "y"]].tolist()  # type: ignore[no-any-return]
+        return self._gates[0][["x", "y"]].tolist()
 
     @property
     def exit_points(self) -> list[Point]:
         """Where the exits are, in the order of their numbers."""
-        return self._gates[1][["x", "y"]].tolist()  # type: ignore[no-any-return]
+        return self._gates[1][["x", "y"]].tolist()
 
     def summary(
         self,

@@ -101,7 +101,7 @@ def plan_steps(
     share = where(routine, speed * closeness, 0)
     x, y = x + share * to_x, y + share * to_y
     corner = _cells(floor, x - station.separation, y - station.separation)
-    # The walker itself may be in the block of cells: at 0, 1, columns or columns + 1 past its corner.
+    # The walker may be in the block itself: 0, 1, columns or columns + 1 cells past its corner.
     past = load(walkers, CELL, start) - corner
     itself = lanes.absolute(lanes.absolute(past - 0.5 - floor.columns / 2) - floor.columns / 2)
     store(walkers, NEW_EXIT, start, chosen)
@@ -112,7 +112,7 @@ def plan_steps(
 
 
 @helper
-def follow_plan(floor: Floor, slot: int) -> bool:
+def follow_plan(floor: Floor, slot: np.uint32) -> bool:
     """Take the planned step if no one else is around it. Return whether the walker did."""
     walkers, around = floor.walkers, 0
     for cell in _block_of_cells(floor, walkers[CORNER, slot]):

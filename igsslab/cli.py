@@ -1,0 +1,130 @@
+"""The `igsslab` command."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from igsslab import __version__
+from igsslab.errors import InputError, one_of
+from igsslab.launch.catalog import SCALES, Notebook, Value, catalog
+from igsslab.launch.lab import copy_notebooks, start_lab
+
+FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("igsslab", description="Run simulations backwards.")
+    parser.add_argument("--version", action="version", version=f"igsslab {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    commands.add_parser("list", help="show the notebooks and their parameters").set_defaults(
+        command=_list
+    )
+
+    run = commands.add_parser("run", help="run notebooks, and keep their figures and tables")
+    run.set_defaults(command=_run)
+    run.add_argument("names", nargs="*", metavar="NAME", help="a notebook (default: the papers)")
+    run.add_argument("--scale", choices=SCALES, help="how much to simulate (default: quick)")
+    run.add_argument(
+        "--out",
+        type=Path,
+        default="results",
+        metavar="DIR",
+        help="writes DIR/NAME/ (default: results)",
+    )
+    run.add_argument(
+        "-p",
+        dest="parameters",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter, in each of the notebooks that has it",
+    )
+
+    lab = commands.add_parser("lab", help="copy the notebooks to a folder and open JupyterLab")
+    lab.set_defaults(command=_lab)
+    lab.add_argument(
+        "folder",
+        nargs="?",
+        type=Path,
+        default="workbench",
+        metavar="DIR",
+        help="default: workbench",
+    )
+    lab.add_argument("--port", type=int, help="default: the first free one from 8888")
+    lab.add_argument("--no-browser", action="store_true", help="only print the address")
+    return parser
+
+
+def _list(_: argparse.Namespace) -> int:
+    for notebook in catalog().values():
+        print(f"{notebook.name}: {notebook.title}")
+        for parameter in notebook.parameters.values():
+            if parameter.name != "out":
+                print(f"    {f'{parameter.name} = {parameter.default!r}':<28}  {parameter.help}")
+    return 0
+
+
+def _plan(arguments: argparse.Namespace) -> list[tuple[Notebook, dict[str, Value]]]:
+    """Check the whole command before any of it runs."""
+    known = catalog()
+    names = [one_of("notebook", name.removesuffix(".ipynb"), known) for name in arguments.names]
+    chosen = [known[name] for name in dict.fromkeys(names)]
+    chosen = chosen or [notebook for notebook in known.values() if notebook.is_paper]
+    offered = dict.fromkeys(name for n in chosen for name in n.parameters if name != "out")
+    texts: dict[str, str] = {}
+    scale = [("scale", arguments.scale)] if arguments.scale else []
+    for name, text in [*scale, *arguments.parameters]:
+        if name == "out":
+            raise InputError("Set the output folder with --out DIR, not with -p out.")
+        if texts.setdefault(one_of("parameter", name, offered), text) != text:
+            raise InputError(f"{name} is given as both {texts[name]!r} and {text!r}. Keep one.")
+    return [
+        (n, {name: n.parameters[name].read(texts[name]) for name in texts if name in n.parameters})
+        for n in chosen
+    ]
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    plan = _plan(arguments)
+    # Imported here because papermill is slow to load, and a refusal should be immediate.
+    from igsslab.launch.execute import NotebookError, run_notebook
+
+    status = 0
+    for notebook, values in plan:
+        started = time.monotonic()
+        try:
+            folder = run_notebook(notebook, values, arguments.out)
+        except NotebookError as error:
+            print(f"{error}\nEarlier results are unchanged.", file=sys.stderr)
+            status = FAILED
+        else:
+            print(f"{notebook.name}: wrote {folder} in {time.monotonic() - started:.0f} s")
+    return status
+
+
+def _lab(arguments: argparse.Namespace) -> int:
+    for path in copy_notebooks(arguments.folder):
+        print(f"Kept your {path}. Delete or rename it to get the shipped one again.")
+    options = ["--no-browser"] if arguments.no_browser else []
+    if arguments.port is not None:
+        options.append(f"--port={arguments.port}")
+    return start_lab(arguments.folder, options)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(arguments.command(arguments))
+    except (InputError, OSError) as error:
+        print(f"igsslab: {error}", file=sys.stderr)
+        return REFUSED if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        print("igsslab: interrupted. Earlier results are unchanged.", file=sys.stderr)
+        return INTERRUPTED

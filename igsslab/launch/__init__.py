@@ -1,0 +1,1 @@
+"""What the command line does with notebooks: find, check, run and copy them."""

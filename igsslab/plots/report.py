@@ -1,0 +1,47 @@
+"""The folder of figures, tables and verdicts that a notebook writes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import pandas as pd
+
+from igsslab.plots.style import Plot, write_csv
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that Jupyter shows whole, however long its text."""
+
+    def _repr_html_(self) -> str:
+        return self.to_html(index=any(self.index.names), float_format="{:.4g}".format)
+
+
+class Report:
+    """Saves figures and tables into `folder`, and hands each back for the notebook to show."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._claims: dict[str, dict[str, str]] = {}
+
+    def figure(self, name: str, plot: Plot) -> Plot:
+        """Save a figure as PNG and PDF, and its numbers as CSV."""
+        plot.save(self.folder / name)
+        return plot
+
+    def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        """Save a table as CSV."""
+        write_csv(table, self.folder / f"{name}.csv")
+        return Table(table)
+
+    def claim(self, claim: str, published: str, ours: str, *holds: bool) -> None:
+        """Note a paper's claim, with whether each of its parts holds in our results."""
+        if not holds:
+            raise TypeError("claim() needs at least one test of the claim after `ours`.")
+        verdict = "replicates" if all(holds) else "partly" if any(holds) else "does not replicate"
+        self._claims[claim] = {"published": published, "ours": ours, "verdict": verdict}
+
+    def claims(self) -> pd.DataFrame:
+        """Save the claims as claims.csv."""
+        rows = [{"claim": claim, **row} for claim, row in self._claims.items()]
+        return self.table("claims", pd.DataFrame(rows))

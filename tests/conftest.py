@@ -1,0 +1,17 @@
+import pytest
+from hypothesis import settings
+
+from igsslab.models import StationSim
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def small_station():
+    return StationSim(agents=20, steps=240, width=50, height=60)
+
+
+@pytest.fixture(scope="session")
+def small_target(small_station):
+    return small_station.summary("rand(Fd + Fc)", runs=60, seed=1)

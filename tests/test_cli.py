@@ -1,0 +1,185 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+
+import nbformat
+import pytest
+
+from igsslab import cli
+from igsslab.launch import catalog, lab
+
+PARAMETERS = """\
+scale: str = "quick"
+count: int = 1  # how many
+rate: float = 0.5
+loud: bool = True
+then: str = "pass"
+out: str = "results/toy"
+"""
+WORK = """\
+import json, os, pathlib, sys, time
+pathlib.Path(out, "values.json").write_text(json.dumps([scale, count, rate, loud, sys.executable]))
+exec(then)
+"""
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    """A catalog of one quick notebook, and an empty working folder."""
+    shipped = tmp_path / "shipped"
+    (shipped / "papers").mkdir(parents=True)
+    cells = [
+        nbformat.v4.new_markdown_cell("# A toy"),
+        nbformat.v4.new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]}),
+        nbformat.v4.new_code_cell(WORK),
+        nbformat.v4.new_code_cell("print('done')"),
+    ]
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
+    nbformat.write(notebook, shipped / "papers" / "toy.ipynb")
+    for module in (catalog, lab):
+        monkeypatch.setattr(module, "bundled", lambda folder: shipped)
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    return tmp_path / "work"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_list_shows_parameters(toy, capsys):
+    assert cli.main(["list"]) == 0
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert lines[0] == "toy: A toy"
+    assert "count = 1 how many" in lines
+
+
+def test_run_passes_typed_values_to_this_python(toy, monkeypatch, tmp_path):
+    other = tmp_path / "jupyter" / "kernels" / "python3"
+    other.mkdir(parents=True)
+    (other / "kernel.json").write_text(json.dumps({"argv": ["false"], "language": "python"}))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    values = ["-p", "count", "-3", "-p", "rate", "2", "-p", "loud", "false"]
+    assert cli.main(["run", "--scale", "paper", "--out", "my {é} out", *values]) == 0
+    folder = toy / "my {é} out" / "toy"
+    assert json.loads((folder / "values.json").read_text()) == [
+        "paper",
+        -3,
+        2.0,
+        False,
+        sys.executable,
+    ]
+    stored = (folder / "toy.ipynb").read_text(encoding="utf-8")
+    assert str(tmp_path) not in stored
+    assert ".toy-" not in stored
+    assert [path.name for path in folder.parent.iterdir()] == ["toy"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["toy", "tyo"], "Unknown notebook 'tyo'"),
+        (["-p", "cuont", "2"], "Did you mean 'count'"),
+        (["-p", "count", "2.5"], "count must be a whole number"),
+        (["-p", "rate", "nan"], "rate must be a number"),
+        (["-p", "loud", "maybe"], "loud must be true or false"),
+        (["-p", "scale", "huge"], "Unknown scale"),
+        (["-p", "count", "1", "-p", "count", "2"], "both '1' and '2'"),
+        (["-p", "out", "x"], "--out"),
+    ],
+)
+def test_bad_commands_are_refused_before_anything_runs(toy, capsys, words, message):
+    assert cli.main(["run", *words]) == 2
+    assert message in capsys.readouterr().err
+    assert not list(toy.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("code", "cause"),
+    [
+        ("1 / 0", "ZeroDivisionError: division by zero"),
+        ("os._exit(1)", "process died"),
+        ("sys.exit()", "stopped before its last cell"),
+    ],
+)
+def test_a_failure_names_its_cause_and_keeps_earlier_results(toy, capsys, code, cause):
+    folder = toy / "results" / "toy"
+    folder.mkdir(parents=True)
+    (folder / "values.json").write_text("earlier")
+    before = contents(folder)
+    assert cli.main(["run", "-p", "then", code]) == 1
+    message = capsys.readouterr().err
+    assert cause in message
+    assert len(message.splitlines()) < 8
+    assert contents(folder) == before
+    assert sorted(path.name for path in folder.parent.iterdir()) == ["toy", "toy.failed.ipynb"]
+
+
+def test_success_keeps_the_users_files_and_clears_an_old_failure(toy):
+    (toy / "results" / "toy").mkdir(parents=True)
+    (toy / "results" / "toy" / "notes.txt").write_text("mine")
+    (toy / "results" / "toy.failed.ipynb").touch()
+    assert cli.main(["run", "toy"]) == 0
+    names = sorted(path.name for path in contents(toy))
+    assert names == ["notes.txt", "toy.ipynb", "values.json"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+def test_an_interrupt_leaves_nothing_behind(tmp_path):
+    command = [sys.executable, "-m", "igsslab", "run", "rule_discovery"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if "The search" in line)
+        process.send_signal(signal.SIGINT)
+        message = process.communicate(timeout=60)[1]
+    assert process.returncode == 130
+    assert "Traceback" not in message
+    assert not contents(tmp_path)
+
+
+def test_copying_never_overwrites(toy):
+    assert lab.copy_notebooks(toy) == []
+    copy = toy / "papers" / "toy.ipynb"
+    copy.write_text("edited")
+    assert lab.copy_notebooks(toy) == [copy]
+    assert copy.read_text() == "edited"
+
+
+def test_lab_serves_the_notebooks_behind_a_token(tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    (tmp_path / "jupyter_server_config.py").write_text("c.ServerApp.allow_root = True")
+    environment = os.environ | {
+        "JUPYTER_TOKEN": "for-the-test",
+        "JUPYTER_CONFIG_DIR": str(tmp_path),
+        "JUPYTER_RUNTIME_DIR": str(tmp_path),
+    }
+    command = [sys.executable, "-m", "igsslab", "lab", "mine", "--no-browser", f"--port={port}"]
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def status(query):
+        address = f"http://127.0.0.1:{port}/api/contents/papers/rule_discovery.ipynb{query}"
+        try:
+            with opener.open(address, timeout=10) as reply:
+                return reply.status
+        except urllib.error.HTTPError as refusal:
+            with refusal:
+                return refusal.code
+        except OSError:
+            return None
+
+    with subprocess.Popen(command, cwd=tmp_path, env=environment) as server:
+        try:
+            deadline = time.monotonic() + 60
+            while status("") is None and time.monotonic() < deadline:
+                time.sleep(0.2)
+            assert (status(""), status("?token=for-the-test")) == (403, 200)
+        finally:
+            server.terminate()

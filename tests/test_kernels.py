@@ -1,0 +1,74 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import igsslab
+from igsslab import kernels
+from igsslab.models import StationSim
+from igsslab.models.station.kernel import simulate_runs
+from igsslab.seeds import evaluation_seed
+
+
+def python(code, folder=None):
+    finished = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, capture_output=True, text=True
+    )
+    assert finished.returncode == 0, finished.stderr
+    return finished.stdout.strip()
+
+
+def test_one_compilation_serves_every_rule_and_station_and_the_next_process():
+    StationSim(steps=50).summary("rand(Fd)", 2, seed=1)
+    StationSim(width=20, exits=[(0, 0)] * 3, agents=np.int32(7)).run("min(Fa - Fg)", seed=1)
+    assert len(simulate_runs.signatures) == 1
+    counts = python(
+        "from igsslab.models import StationSim; StationSim().summary('max(Fc)', 2);"
+        "from igsslab.models.station.kernel import simulate_runs as k;"
+        "print(sum(k.stats.cache_hits.values()), sum(k.stats.cache_misses.values()))"
+    )
+    assert counts == "1 0"
+
+
+def test_editing_a_callee_in_another_file_refreshes_the_cache(tmp_path):
+    package = tmp_path / "igsslab"
+    package.mkdir()
+    for name in ("__init__.py", "kernels.py", "errors.py"):
+        shutil.copy(Path(igsslab.__file__).with_name(name), package)
+    (package / "outer.py").write_text(
+        "from igsslab.kernels import kernel\nfrom igsslab.inner import value\n"
+        "@kernel\ndef answer():\n    return value()\n"
+    )
+    for number in ("1", "22"):
+        (package / "inner.py").write_text(
+            f"from igsslab.kernels import helper\n@helper\ndef value():\n    return {number}\n"
+        )
+        assert python("from igsslab.outer import answer; print(answer())", tmp_path) == number
+
+
+def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
+    monkeypatch.setattr(kernels.FunctionCache._impl_class, "_locator_classes", [])
+    assert kernels.kernel(lambda x: x + 1)(1) == 2
+
+
+def test_a_forked_child_can_still_simulate():
+    code = (
+        "import os; from igsslab.models import StationSim;"
+        "go = lambda: StationSim().summary('max(Fc)', 8, seed=1, workers=2); go();"
+        "child = os.fork() if hasattr(os, 'fork') else None; go();"
+        "os._exit(0) if child == 0 else print(os.waitpid(child, 0)[1] if child else 0)"
+    )
+    assert python(code, os.curdir) == "0"
+
+
+def test_evaluation_seeds_are_distinct_evenly_spread_and_fit_any_generator():
+    seeds = np.array([evaluation_seed(1, index) for index in range(200_000)])
+    assert len(set(seeds)) == len(seeds)
+    assert seeds.min() >= 0
+    assert seeds.max() < 2**31
+    assert stats.kstest(seeds / 2**31, "uniform").pvalue > 0.001
+    assert not set(seeds[:1000]) & {evaluation_seed(2, index) for index in range(1000)}

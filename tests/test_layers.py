@@ -1,0 +1,47 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import igsslab
+
+PACKAGE = Path(igsslab.__file__).parent
+LAYERS = [
+    {"errors"},
+    {"bundled", "kernels", "seeds"},
+    {"models", "optimizers", "runs", "tables"},
+    {"methods"},
+    {"plots"},
+    {"launch", "widgets"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+
+
+def imported_parts(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{file} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        for name in names:
+            if name.startswith("igsslab.") and name != "igsslab.__version__":
+                yield name.split(".")[1]
+
+
+def test_imports_point_one_way():
+    for file in PACKAGE.rglob("*.py"):
+        home = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for part in imported_parts(file):
+            assert part == home or HEIGHT[part] < HEIGHT[home], f"{file} imports {part}"
+
+
+def test_every_public_name_loads():
+    assert all(getattr(igsslab, name) is not None for name in igsslab.__all__)
+
+
+def test_importing_the_package_loads_no_heavy_library():
+    code = "import sys, igsslab.cli; sys.exit(bool({'numba', 'pandas'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
