@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from benchmarks.measure import peak_bytes, side_by_side
-from igsslab.models import StationSim
+from igsslab.models import Pedestrians, StationSim
 from tests.references.station import Station
 
 RULE = "rand(Fd + Fc)"
@@ -38,16 +39,22 @@ def scaling(runs: int = 200) -> None:
         "entrances": [(0, 100 * hall + y) for hall in range(10) for y in (25, 50, 75)],
         "exits": [(150, 100 * hall + y) for hall in range(10) for y in (20, 80)],
     }
+    enlarged: dict[str, Any] = {
+        "width": 150 * root,
+        "height": 100 * root,
+        "entrances": [(0, 100 * root * (gate + 1) / 31) for gate in range(30)],
+        "gate_space": root,
+        "pedestrians": Pedestrians(
+            speed_mean=root, speed_sd=root, speed_min=0.5 * root, commit_distance=5 * root
+        ),
+    }
     cases = {
         "ten times the steps and waves": (RULE, StationSim(agents=500, steps=10_000, waves=30)),
         "ten halls side by side (20 exits)": (
             "max(Fd)",  # keeps each agent in its own hall
             StationSim(agents=500, height=1000, **halls),
         ),
-        "ten times the area, same gates": (
-            RULE,
-            StationSim(agents=500, width=150 * root, height=100 * root),
-        ),
+        "ten times the area, crossed in the same time": (RULE, StationSim(agents=500, **enlarged)),
     }
     for name, (rule, large) in cases.items():
         pair = [batch(station, rule, runs) for station in (StationSim(), large)]

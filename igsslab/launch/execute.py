@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import logging
 import sys
 import tempfile
@@ -18,6 +17,7 @@ import zmq
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
+from papermill.translators import PythonTranslator
 from tqdm import tqdm
 
 from igsslab.launch.catalog import Notebook, Value
@@ -135,13 +135,12 @@ def _literal(path: Path) -> str:
 
 def _tidy(executed: Path, folder: Path) -> None:
     """Make the stored notebook name its final folder, and none of the installation's."""
-    text = executed.read_text(encoding="utf-8")
-    stored = nbformat.reads(text, as_version=4)
+    stored = nbformat.read(executed, as_version=4)
     run = stored.metadata.papermill
     run.input_path = run.output_path = executed.name
     if "out" in run.parameters:
-        before, run.parameters["out"] = run.parameters["out"], folder.as_posix()
+        run.parameters["out"] = folder.as_posix()
         for cell in stored.cells:
             if "injected-parameters" in cell.metadata.tags:
-                cell.source = cell.source.replace(json.dumps(before), json.dumps(folder.as_posix()))
+                cell.source = PythonTranslator.codify(run.parameters)
     nbformat.write(stored, executed)

@@ -28,6 +28,7 @@ def splitmix(state, index):
         ("rand(2Fa + Fg - Fw)", {}),
         ("rand(0)", {}),
         ("max(Fd)", {"agents": 130}),
+        ("rand(Fd + Fc + Fg)", {"agents": 130}),
         ("max(Fc + Fg)", {}),
         ("min(Fa - Fd)", {}),
         ("rand(Fd + Fc + Fw + Fg + Fa)", FOUR_EXITS),
@@ -102,8 +103,10 @@ def test_summary_is_the_mean_and_sd_over_runs():
         assert np.allclose(table[f"{name}_sd"], values.std(0, ddof=1).ravel())
 
 
-def test_a_recorded_run_is_the_first_of_the_summary(small_station):
-    run, table = small_station.run(TRUTH, seed=5), small_station.summary(TRUTH, 1, seed=5)
+@pytest.mark.parametrize("agents", [7, 50, 400])
+def test_a_recorded_run_is_the_first_of_the_summary(agents):
+    station = StationSim(agents=agents)
+    run, table = station.run(TRUTH, seed=5), station.summary(TRUTH, 1, seed=5)
     counts = run.agents.groupby(["left", "exit"]).size()
     assert (
         counts.to_dict()

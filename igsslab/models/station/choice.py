@@ -31,35 +31,51 @@ NEAREST = 1e-9
 
 
 @helper
-def survey_exits(station: Settings, gates: np.ndarray, floor: Floor, count: int) -> bool:
+def _minds_traits(rule: Choice) -> bool:
+    return rule.weights[AGE] != 0 or rule.weights[GENDER] != 0
+
+
+@helper
+def _minds_crowds(rule: Choice) -> bool:
+    return rule.weights[CROWD] != 0 or _minds_traits(rule)
+
+
+@helper
+def survey_exits(
+    station: Settings, rule: Choice, gates: np.ndarray, floor: Floor, count: int
+) -> bool:
     """Measure everyone's closeness to each exit, and its crowd. Return whether any changed."""
     walkers, changed = floor.walkers, False
+    traits_matter = _minds_traits(rule)
     for gate in range(len(gates)):
         people = ages = genders = every_lane(0)
         for start in range(0, count, LANES):
             to_x = gates[gate]["x"] - load(walkers, X, start)
             to_y = gates[gate]["y"] - load(walkers, Y, start)
             squared = to_x * to_x + to_y * to_y
-            closeness = 1 / lanes.sqrt(squared + NEAREST**2)
-            store(floor.closeness, gate, start, closeness)
-            counted = (load(walkers, STATUS, start) == WALKING) * (
-                squared <= station.crowd_radius**2
-            )
+            store(floor.closeness, gate, start, 1 / lanes.sqrt(squared + NEAREST**2))
+            walking = load(walkers, STATUS, start) == WALKING
+            counted = where(squared <= station.crowd_radius**2, walking, 0)
             people = people + counted
-            ages = ages + counted * load(walkers, OWN_AGE, start)
-            genders = genders + counted * load(walkers, OWN_GENDER, start)
-        near, totals = floor.nearby[gate], (total(people), total(ages), total(genders))
-        if totals != (near["people"], near["age_total"], near["gender_total"]):
-            near["people"], near["age_total"], near["gender_total"] = totals
-            changed = True
+            if traits_matter:
+                ages = ages + counted * load(walkers, OWN_AGE, start)
+                genders = genders + counted * load(walkers, OWN_GENDER, start)
+        near = floor.nearby[gate]
+        if traits_matter:
+            traits = total(ages), total(genders)
+            changed |= traits != (near["age_total"], near["gender_total"])
+            near["age_total"], near["gender_total"] = traits
+        if _minds_crowds(rule):
+            changed |= total(people) != near["people"]
+            near["people"] = total(people)
     return changed
 
 
 @helper
-def recount(station: Settings, floor: Floor, slot: int, change: float) -> bool:
+def recount(station: Settings, rule: Choice, floor: Floor, slot: int, change: float) -> bool:
     """Count an arrival (+1) or a departure (-1) at once. Return whether a crowd changed."""
     changed = False
-    for gate in range(len(floor.nearby)):
+    for gate in range(len(floor.nearby) if _minds_crowds(rule) else 0):
         if floor.closeness[gate, slot] * station.crowd_radius >= 1:
             near, changed = floor.nearby[gate], True
             near["people"] += change

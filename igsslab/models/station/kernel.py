@@ -14,12 +14,15 @@ from igsslab.models.station.choice import choose_exits, recount, score_crowds, s
 from igsslab.models.station.lanes import LANES
 from igsslab.models.station.movement import (
     advance,
-    empty_grid,
-    fill_grid,
-    follow_plan,
-    grid_shape,
+    follow_plans,
     plan_steps,
     wiggle,
+)
+from igsslab.models.station.neighbours import (
+    flag_company,
+    forget_positions,
+    grid_shape,
+    note_positions,
 )
 from igsslab.models.station.records import (
     AGENT,
@@ -29,7 +32,10 @@ from igsslab.models.station.records import (
     GONE,
     NEARBY,
     NEW_EXIT,
+    NEW_X,
+    NEW_Y,
     STATUS,
+    UNUSUAL,
     WALKER_ROWS,
     WALKING,
     Choice,
@@ -39,22 +45,30 @@ from igsslab.models.station.records import (
     Y,
 )
 
+PLANNED_AHEAD = 4 * LANES
+
 
 @helper
-def _act(
-    station: Settings, gates: np.ndarray, floor: Floor, stream: np.uint64, step: int, slot: int
+def _take_turn(
+    station: Settings,
+    gates: np.ndarray,
+    floor: Floor,
+    stream: np.uint64,
+    step: int,
+    count: int,
+    slot: int,
 ) -> tuple[int, bool, float]:
-    """The turn of a walker that cannot simply follow its plan.
-
-    Return its collisions, whether it wiggled, and +1 if it arrived or -1 if it left.
-    """
+    """Return the walker's collisions, whether it wiggled, and +1 if it arrived or -1 if it left."""
     walkers = floor.walkers
     if walkers[STATUS, slot] == ARRIVING:
         walkers[STATUS, slot] = WALKING
         return 0, False, 1.0
     walkers[EXIT, slot] = walkers[NEW_EXIT, slot]
+    if not walkers[UNUSUAL, slot]:
+        walkers[X, slot], walkers[Y, slot] = walkers[NEW_X, slot], walkers[NEW_Y, slot]
+        return 0, False, 0.0
     gate = gates[int(walkers[EXIT, slot])]
-    collisions, stuck = advance(station, gates, floor, slot)
+    collisions, stuck = advance(station, gates, floor, count, slot)
     if stuck:
         chance = draw(station, stream, int(walkers[AGENT, slot]), 2 * step + 1)
         wiggle(station, gate, walkers, slot, chance)
@@ -63,6 +77,15 @@ def _act(
         walkers[STATUS, slot] = GONE
         return collisions, stuck, -1.0
     return collisions, stuck, 0.0
+
+
+@helper
+def _record(
+    row: np.void, walkers: np.ndarray, slot: int, step: int, collisions: int, wiggled: bool
+) -> None:
+    row["step"], row["agent"], row["exit"] = step, walkers[AGENT, slot], walkers[EXIT, slot]
+    row["x"], row["y"] = walkers[X, slot], walkers[Y, slot]
+    row["collisions"], row["wiggled"] = collisions, wiggled
 
 
 @helper
@@ -79,39 +102,34 @@ def _step(
 ) -> int:
     """Give each of the `count` walkers its turn. Return how many remain."""
     walkers = floor.walkers
-    if rule.random:
-        for slot in range(count):
-            walkers[CHANCE, slot] = draw(station, stream, int(walkers[AGENT, slot]), 2 * step)
-    crowds_changed = survey_exits(station, gates, floor, count)
-    fill_grid(floor, count)
-    slot, anyone_left = 0, False
-    # Planning ahead is safe until an arrival or a departure changes a crowd; then plan again.
-    while slot < count:
-        if crowds_changed:
-            score_crowds(station, rule, gates, floor.nearby)
-        first = slot - slot % LANES
-        stop = min(first + 4 * LANES, count)
-        for start in range(first, stop, LANES):
-            plan_steps(station, gates, floor, start, choose_exits(station, rule, floor, start))
-        crowds_changed = False
-        while slot < stop and not crowds_changed:
-            collisions, wiggled = 0, False
-            if not follow_plan(floor, np.uint32(slot)):
-                collisions, wiggled, change = _act(station, gates, floor, stream, step, slot)
-                crowds_changed = change != 0 and recount(station, floor, slot, change)
-                if change < 0:
-                    journey, anyone_left = journeys[int(walkers[AGENT, slot])], True
-                    journey["exit"], journey["left"] = walkers[EXIT, slot], step
-            if len(trail):
-                row = trail[slot]
-                row["step"], row["agent"] = step, walkers[AGENT, slot]
-                row["x"], row["y"] = walkers[X, slot], walkers[Y, slot]
-                row["exit"] = walkers[EXIT, slot]
-                row["collisions"], row["wiggled"] = collisions, wiggled
-            slot += 1
-    if crowds_changed:
+    for slot in range(count if rule.random else 0):
+        walkers[CHANCE, slot] = draw(station, stream, int(walkers[AGENT, slot]), 2 * step)
+    if survey_exits(station, rule, gates, floor, count):
         score_crowds(station, rule, gates, floor.nearby)
-    empty_grid(floor, count)
+    note_positions(floor, count)
+    slot, planned, anyone_left = 0, 0, False
+    while slot < count:
+        if slot >= planned:
+            planned = min(slot - slot % LANES + PLANNED_AHEAD, count)
+            for start in range(slot - slot % LANES, planned, LANES):
+                plan_steps(station, gates, floor, start, choose_exits(station, rule, floor, start))
+            for start in range(slot - slot % LANES, planned, LANES):
+                flag_company(station, floor, count, start)
+        if slot % LANES == 0 and not len(trail) and follow_plans(walkers, slot):
+            slot += LANES
+            continue
+        collisions, wiggled, change = _take_turn(station, gates, floor, stream, step, count, slot)
+        if change:
+            if recount(station, rule, floor, slot, change):
+                score_crowds(station, rule, gates, floor.nearby)
+                planned = 0  # the plans were made for the crowds as they were
+            if change < 0:
+                journey, anyone_left = journeys[int(walkers[AGENT, slot])], True
+                journey["exit"], journey["left"] = walkers[EXIT, slot], step
+        if len(trail):
+            _record(trail[slot], walkers, slot, step, collisions, wiggled)
+        slot += 1
+    forget_positions(floor, count)
     return drop_departed(walkers, count) if anyone_left else count
 
 

@@ -1,24 +1,21 @@
-"""Walking: a plan for eight agents at once, and the careful move of one that has company."""
+"""Walking: plans for eight agents at once, and the careful move of one whose plan is unusual."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from igsslab.kernels import helper
-from igsslab.models.station import lanes
-from igsslab.models.station.lanes import LANES, Lanes, every_lane, load, store, where
+from igsslab.models.station.lanes import Lanes, every_lane, load, store, total, where
+from igsslab.models.station.neighbours import blocked
 from igsslab.models.station.records import (
-    ALONE_AT,
-    CELL,
-    CORNER,
     EXIT,
+    GONE,
     NEW_EXIT,
     NEW_X,
     NEW_Y,
     STATUS,
     TOP_SPEED,
+    UNUSUAL,
     WALKING,
     X0,
     Y0,
@@ -27,55 +24,6 @@ from igsslab.models.station.records import (
     X,
     Y,
 )
-
-# Enough for cells of the smallest size at the paper's density. A sparser floor gets larger cells.
-CELLS_PER_AGENT = 80
-
-
-@helper
-def grid_shape(station: Settings) -> tuple[float, int, int]:
-    """Cells per unit of length, columns and rows. Any blocker lies in one of 2 x 2 cells."""
-    most = CELLS_PER_AGENT * station.agents
-    side = max(
-        2.001 * station.separation,
-        math.sqrt(station.width * station.height / most),
-        max(station.width, station.height) / most,
-    )
-    return 1 / side, int(station.width / side) + 4, int(station.height / side) + 4
-
-
-@helper
-def _cells(floor: Floor, x: Lanes, y: Lanes) -> Lanes:
-    row = lanes.floor(y * floor.cells_per_unit + 1)
-    return row * floor.columns + lanes.floor(x * floor.cells_per_unit + 1)
-
-
-@helper
-def _block_of_cells(floor: Floor, corner: float) -> tuple[np.uint64, ...]:
-    low, high, one = np.uint64(int(corner)), np.uint64(int(corner) + floor.columns), np.uint64(1)
-    return low, low + one, high, high + one
-
-
-@helper
-def fill_grid(floor: Floor, count: int) -> None:
-    """Note where everyone stands at the start of the step."""
-    walkers = floor.walkers
-    for start in range(0, count, LANES):
-        x, y = load(walkers, X, start), load(walkers, Y, start)
-        store(walkers, X0, start, x)
-        store(walkers, Y0, start, y)
-        store(walkers, CELL, start, _cells(floor, x, y))
-    for slot in range(count):
-        cell = np.uint64(int(walkers[CELL, slot]))
-        floor.links[slot], floor.heads[cell] = floor.heads[cell], slot + 1
-        floor.occupants[cell] += 1
-
-
-@helper
-def empty_grid(floor: Floor, count: int) -> None:
-    for slot in range(count):
-        cell = np.uint64(int(floor.walkers[CELL, slot]))
-        floor.heads[cell] = floor.occupants[cell] = 0
 
 
 @helper
@@ -99,53 +47,27 @@ def plan_steps(
     far_from_exit = (speed + 1.001 * station.gate_space) * closeness <= 1
     routine = where(load(walkers, STATUS, start) == WALKING, far_from_exit, 0)
     share = where(routine, speed * closeness, 0)
-    x, y = x + share * to_x, y + share * to_y
-    corner = _cells(floor, x - station.separation, y - station.separation)
-    # The walker may be in the block itself: 0, 1, columns or columns + 1 cells past its corner.
-    past = load(walkers, CELL, start) - corner
-    itself = lanes.absolute(lanes.absolute(past - 0.5 - floor.columns / 2) - floor.columns / 2)
     store(walkers, NEW_EXIT, start, chosen)
-    store(walkers, NEW_X, start, x)
-    store(walkers, NEW_Y, start, y)
-    store(walkers, CORNER, start, corner)
-    store(walkers, ALONE_AT, start, where(routine, itself == 0.5, -1))
+    store(walkers, NEW_X, start, x + share * to_x)
+    store(walkers, NEW_Y, start, y + share * to_y)
+    store(walkers, UNUSUAL, start, where(routine, 0, load(walkers, STATUS, start) > GONE))
 
 
 @helper
-def follow_plan(floor: Floor, slot: np.uint32) -> bool:
-    """Take the planned step if no one else is around it. Return whether the walker did."""
-    walkers, around = floor.walkers, 0
-    for cell in _block_of_cells(floor, walkers[CORNER, slot]):
-        around += floor.occupants[cell]
-    if around != int(walkers[ALONE_AT, slot]):
+def follow_plans(walkers: np.ndarray, start: int) -> bool:
+    """Move all the lanes from `start` at once if no plan is unusual. Return whether they moved."""
+    if total(load(walkers, UNUSUAL, start)):
         return False
-    walkers[X, slot], walkers[Y, slot] = walkers[NEW_X, slot], walkers[NEW_Y, slot]
-    walkers[EXIT, slot] = walkers[NEW_EXIT, slot]
+    store(walkers, X, start, load(walkers, NEW_X, start))
+    store(walkers, Y, start, load(walkers, NEW_Y, start))
+    store(walkers, EXIT, start, load(walkers, NEW_EXIT, start))
     return True
 
 
 @helper
-def _blocked(station: Settings, floor: Floor, slot: int, gate: np.void, x: float, y: float) -> bool:
-    """Whether someone who stood within reach of (x, y) is now no further from the exit's wall."""
-    walkers = floor.walkers
-    row = int((y - station.separation) * floor.cells_per_unit + 1)
-    column = int((x - station.separation) * floor.cells_per_unit + 1)
-    for cell in _block_of_cells(floor, row * floor.columns + column):
-        link = floor.heads[cell]
-        while link:
-            other = np.uint32(link - 1)
-            gap = (walkers[X0, other] - x) ** 2 + (walkers[Y0, other] - y) ** 2
-            if (gap <= station.separation**2) & (other != slot):
-                lead = (walkers[X, other] - x) * gate["out_x"]
-                lead += (walkers[Y, other] - y) * gate["out_y"]
-                if lead >= 0 and walkers[STATUS, other] == WALKING:
-                    return True
-            link = floor.links[other]
-    return False
-
-
-@helper
-def advance(station: Settings, gates: np.ndarray, floor: Floor, slot: int) -> tuple[int, bool]:
+def advance(
+    station: Settings, gates: np.ndarray, floor: Floor, count: int, slot: int
+) -> tuple[int, bool]:
     """Step at the highest free speed. Return the number of blocked tries, and whether all were."""
     walkers, index = floor.walkers, int(floor.walkers[EXIT, slot])
     gate, closeness = gates[index], floor.closeness[index, slot]
@@ -155,7 +77,7 @@ def advance(station: Settings, gates: np.ndarray, floor: Floor, slot: int) -> tu
         share = speed * closeness
         x, y = x0 + share * (gate["x"] - x0), y0 + share * (gate["y"] - y0)
         # Exits are on the walls, so a step leaves the floor just when it passes the exit.
-        if share <= 1 and not _blocked(station, floor, slot, gate, x, y):
+        if share <= 1 and not blocked(station, floor, count, slot, gate, x, y):
             walkers[X, slot], walkers[Y, slot] = x, y
             return collisions, False
         collisions += 1

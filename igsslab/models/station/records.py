@@ -55,8 +55,8 @@ LASTING_ROWS = 8
 # Worked out anew each step: where the walker stood at its start, and its draw for `rand`.
 X0, Y0, CELL, CHANCE = range(8, 12)
 # Its plan: the exit, the end of a step at top speed, the first of the four cells around that
-# point, and how many walkers those hold if nothing more needs looking at (-1 if it does).
-NEW_EXIT, NEW_X, NEW_Y, CORNER, ALONE_AT = range(12, 17)
+# point, and whether the walker needs a turn of its own: it arrives, may leave, or has company.
+NEW_EXIT, NEW_X, NEW_Y, CORNER, UNUSUAL = range(12, 17)
 WALKER_ROWS = 17
 
 GONE, ARRIVING, WALKING = range(3)
