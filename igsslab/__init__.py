@@ -8,14 +8,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from igsslab import models as models
     from igsslab import plots as plots
+    from igsslab.bundled import example_data as example_data
     from igsslab.errors import InputError as InputError
     from igsslab.errors import ModelError as ModelError
+    from igsslab.methods.calibration.fit import Fit as Fit
+    from igsslab.methods.calibration.hull import Hull as Hull
+    from igsslab.methods.calibration.search import calibrate as calibrate
     from igsslab.methods.rules.discovery import Discovery as Discovery
     from igsslab.methods.rules.search import discover_rules as discover_rules
     from igsslab.methods.rules.search import score_rules as score_rules
+    from igsslab.methods.town import build_town as build_town
     from igsslab.models.rule import Rule as Rule
+    from igsslab.optimizers.pso import Swarm as Swarm
     from igsslab.optimizers.tree_gp import Evolution as Evolution
     from igsslab.plots.report import Report as Report
+    from igsslab.tables.read import read_table as read_table
+    from igsslab.tables.series import read_series as read_series
 
 __version__ = "0.1.0"
 
@@ -24,11 +32,19 @@ _SUBPACKAGES = ("models", "plots")
 _HOMES = {
     "Discovery": "methods.rules.discovery",
     "Evolution": "optimizers.tree_gp",
+    "Fit": "methods.calibration.fit",
+    "Hull": "methods.calibration.hull",
     "InputError": "errors",
     "ModelError": "errors",
     "Report": "plots.report",
     "Rule": "models.rule",
+    "Swarm": "optimizers.pso",
+    "build_town": "methods.town",
+    "calibrate": "methods.calibration.search",
     "discover_rules": "methods.rules.search",
+    "example_data": "bundled",
+    "read_series": "tables.series",
+    "read_table": "tables.read",
     "score_rules": "methods.rules.search",
 }
 __all__ = [*_SUBPACKAGES, *_HOMES]  # noqa: PLE0604

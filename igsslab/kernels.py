@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import inspect
+import math
 import os
 import sys
 from collections.abc import Callable
@@ -74,6 +75,23 @@ def substream(stream: np.uint64, index: int) -> np.uint64:
 def uniform(stream: np.uint64, index: int) -> float:
     """The `index`-th draw from [0, 1) of a stream."""
     return np.int64(substream(stream, index) >> np.uint64(11)) * 2.0**-53
+
+
+@helper
+def fill_exponential(stream: np.uint64, start: int, draws: np.ndarray) -> None:
+    """Fill `draws` with -log(1 - u), to 1e-12, for the uniform draws from `start` on.
+
+    The logarithm is written out as a series, which unlike the library's lets the loop vectorise.
+    """
+    for index in range(len(draws)):
+        bits = np.float64(1 - uniform(stream, start + index)).view(np.int64)
+        # Split it into 2^power x m, with m between the roots of 1/2 and 2.
+        power = (bits - 0x3FE6A09E667F3BCD) >> 52
+        m = np.int64(bits - (power << 52)).view(np.float64)
+        z = (m - 1) / (m + 1)
+        s = z * z
+        tail = 1 / 7 + s * (1 / 9 + s * (1 / 11 + s * (1 / 13)))
+        draws[index] = -power * math.log(2) - 2 * z * (1 + s * (1 / 3 + s * (1 / 5 + s * tail)))
 
 
 def core_count(workers: int | None = None) -> int:

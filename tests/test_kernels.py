@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 from scipy import stats
 
@@ -63,6 +64,19 @@ def test_a_forked_child_can_still_simulate():
         "os._exit(0) if child == 0 else print(os.waitpid(child, 0)[1] if child else 0)"
     )
     assert python(code, os.curdir) == "0"
+
+
+def test_bulk_exponential_draws_match_the_logarithm():
+    @numba.njit
+    def both(draws, uniforms):
+        kernels.fill_exponential(np.uint64(5), 3, draws)
+        for index in range(len(draws)):
+            uniforms[index] = kernels.uniform(np.uint64(5), 3 + index)
+
+    draws, uniforms = np.empty((2, 100_000))
+    both(draws, uniforms)
+    assert np.abs(draws + np.log1p(-uniforms)).max() < 1e-11
+    assert stats.kstest(draws, "expon").pvalue > 0.001
 
 
 def test_evaluation_seeds_are_distinct_evenly_spread_and_fit_any_generator():

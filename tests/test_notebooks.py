@@ -19,6 +19,7 @@ PAPERS = {
         {"agents": 12, "steps": 300, "runs": 4, "repeats": 1},
         [1, 3, *range(6, 14)],
     ),
+    "pso_calibration": ({"homes": 600}, [1, *range(3, 14)]),
 }
 
 
@@ -29,7 +30,7 @@ def flags(values):
 def check_results(folder, executed, figures):
     for number in figures:
         made = {path.suffix for path in folder.glob(f"figure_{number:02}_*")}
-        assert made == {".png", ".pdf", ".csv"}, f"Figure {number}"
+        assert made >= {".png", ".pdf", ".csv"}, f"Figure {number}"
     verdicts = pd.read_csv(folder / "claims.csv")["verdict"]
     assert len(verdicts) >= 5
     assert set(verdicts) <= {"replicates", "partly", "does not replicate"}

@@ -1,7 +1,9 @@
 """Simulators, compiled with Numba."""
 
+from igsslab.models.influenza.model import Influenza
+from igsslab.models.influenza.town import Town
 from igsslab.models.station.layout import Pedestrians
 from igsslab.models.station.model import StationSim
 from igsslab.models.station.recording import StationRun
 
-__all__ = ["Pedestrians", "StationRun", "StationSim"]
+__all__ = ["Influenza", "Pedestrians", "StationRun", "StationSim", "Town"]

@@ -5,11 +5,13 @@ from __future__ import annotations
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
-from types import FunctionType, ModuleType, SimpleNamespace
+from types import SimpleNamespace
 from typing import Any
 
 from deap import gp
 from deap.tools import selection
+
+from igsslab.optimizers.rebind import rebound
 
 # A tree is the names of its nodes in prefix order, such as ("rand", "+", "Fd", "Fc").
 Tree = tuple[str, ...]
@@ -32,28 +34,14 @@ class _Decision:
     """The type of the root."""
 
 
-def _drawing_from(generator: random.Random, module: ModuleType) -> Any:
-    """Copies of a module's functions in which the name `random` means `generator`.
-
-    DEAP draws from the global `random`. Swapping that one's state would race with other threads.
-    """
-    namespace = {**vars(module), "random": generator}
-    for name, value in vars(module).items():
-        if isinstance(value, FunctionType) and value.__module__ == module.__name__:
-            namespace[name] = FunctionType(
-                value.__code__, namespace, name, value.__defaults__, value.__closure__
-            )
-    return SimpleNamespace(**namespace)
-
-
 class TreeOperators:
     """Makes and varies trees whose depth, counted in levels of nodes, is within the limits."""
 
     def __init__(
         self, grammar: Grammar, min_depth: int, max_depth: int, generator: random.Random
     ) -> None:
-        self._gp = _drawing_from(generator, gp)
-        self._selection = _drawing_from(generator, selection)
+        self._gp = rebound(gp, random=generator)
+        self._selection = rebound(selection, random=generator)
         self._lowest, self._highest = min_depth - 1, max_depth - 1  # DEAP counts edges
         self._nodes = gp.PrimitiveSetTyped("rule", [], _Decision)
         # Trees are read as data, so the primitives need no functions.

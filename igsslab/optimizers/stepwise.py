@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
-from typing import Generic, TypeVar
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any, Generic, TypeVar
 
 Candidate = TypeVar("Candidate")
 Steps = Generator[Sequence[Candidate], list[float], None]
@@ -16,6 +16,7 @@ class Stepwise(ABC, Generic[Candidate]):
 
     _loop: Steps[Candidate] | None = None
     _batch: Sequence[Candidate] = ()
+    _details: Sequence[Mapping[str, Any]] = ()  # of the batch that was last told
 
     @abstractmethod
     def _steps(self) -> Steps[Candidate]:
@@ -28,10 +29,11 @@ class Stepwise(ABC, Generic[Candidate]):
             self._batch = next(self._loop, ())
         return self._batch
 
-    def tell(self, scores: Sequence[float]) -> None:
+    def tell(self, scores: Sequence[float], details: Sequence[Mapping[str, Any]] = ()) -> None:
         """Take the batch's scores, in order. Lower is better, and NaN counts as worst."""
         if self._loop is None or len(scores) != len(self._batch):
             raise ValueError(f"Got {len(scores)} scores for {len(self._batch)} candidates.")
+        self._details = details or [{}] * len(scores)
         try:
             self._batch = self._loop.send([math.inf if math.isnan(s) else s for s in scores])
         except StopIteration:

@@ -1,5 +1,9 @@
 """Figures from results. Each function returns a `Plot`, which keeps the numbers that it shows."""
 
+from igsslab.plots.evaluations import hull, parameter_space
+from igsslab.plots.fit import calibration
+from igsslab.plots.influenza import case_map
+from igsslab.plots.optimizers import cost_against_error, method_errors, surfaces, topologies
 from igsslab.plots.rule_analysis import (
     complexity,
     factor_presence,
@@ -19,12 +23,20 @@ __all__ = [
     "Plot",
     "adaptive_against_standard",
     "answer_counts",
+    "calibration",
+    "case_map",
     "complexity",
+    "cost_against_error",
     "exit_curves",
     "factor_presence",
+    "hull",
+    "method_errors",
+    "parameter_space",
     "primitive_importance",
     "rule_errors",
     "search_progress",
     "sensitivity",
+    "surfaces",
+    "topologies",
     "trails",
 ]

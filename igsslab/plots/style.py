@@ -14,6 +14,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -26,6 +27,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
 INK, GREY = "#222222", "#999999"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK)
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+
+LONG_TABLE = 50_000  # rows
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -85,8 +88,15 @@ class Plot(Figure):
 
 
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
-    """The index is written if it has a name."""
-    table.to_csv(path, index=any(table.index.names), float_format="%.6g", lineterminator="\n")
+    """The index is written if it has a name. A very long table is compressed, to PATH.gz."""
+    long = len(table) > LONG_TABLE
+    table.to_csv(
+        f"{path}.gz" if long else path,
+        index=any(table.index.names),
+        float_format="%.4g" if long else "%.6g",
+        lineterminator="\n",
+        compression={"method": "gzip", "mtime": 0} if long else None,
+    )
 
 
 def colour(index: int) -> str:
@@ -100,16 +110,24 @@ def marker(index: int) -> str:
 def letter_panels(panels: Iterable[Axes]) -> None:
     """Put (a), (b), ... before the titles."""
     for letter, axes in zip(string.ascii_lowercase, panels, strict=False):
-        axes.set_title(f"({letter}) {axes.get_title('left')}")
+        title = axes.get_title("left") + axes.get_title("center")  # 3D axes centre theirs
+        axes.set_title("", loc="center")
+        axes.set_title(f"({letter}) {title}", loc="left")
 
 
-def legend_below(figure: Figure, *panels: Axes, columns: int = 4) -> None:
+def legend_below(figure: Figure, *panels: Axes, columns: int = 4, markerscale: float = 1) -> None:
     """One legend outside the panels, where it can hide nothing."""
     entries: dict[str, Any] = {}
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=columns,
+        markerscale=markerscale,
+    )
 
 
 def boxes(
@@ -141,6 +159,13 @@ def log_axis(axis: Any) -> None:
     axis.set_major_locator(mpl.ticker.LogLocator(subs=steps))
     axis.set_major_formatter(mpl.ticker.StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(mpl.ticker.NullFormatter())
+
+
+def date_axis(axis: Any) -> None:
+    """Dates that do not run into each other."""
+    locator = AutoDateLocator(maxticks=8)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
 
 
 def jitter(count: int, width: float) -> np.ndarray:

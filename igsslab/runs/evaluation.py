@@ -14,11 +14,21 @@ Candidate = TypeVar("Candidate")
 
 @dataclass(frozen=True)
 class Outcome:
-    """A score, lower being better, and any numbers or arrays that the method wants kept."""
+    """A score, lower being better, and any numbers or arrays that the method wants kept.
+
+    A failure is `unusable` if the model ran but its output made no sense. That ends a run in which
+    nothing has worked yet, since the set-up is then more likely at fault than the candidate.
+    """
 
     score: float
     details: Mapping[str, Any] = field(default_factory=dict)
     failure: str | None = None
+    unusable: bool = False
+
+    @staticmethod
+    def failed(error: BaseException) -> Outcome:
+        """The outcome of an evaluation that raised."""
+        return Outcome(math.inf, failure=f"{type(error).__name__}: {error}")
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,7 @@ class Task(Generic[Candidate]):
         except InputError:
             raise
         except Exception as error:
-            return Outcome(math.inf, failure=f"{type(error).__name__}: {error}")
+            return Outcome.failed(error)
         if outcome.failure is None and not math.isfinite(outcome.score):
             return Outcome(math.inf, failure=f"The score was {outcome.score}.")
         return outcome

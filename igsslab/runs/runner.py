@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Protocol, Self, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, Self, TypeVar
 
-from igsslab.errors import ModelError, whole_number
-from igsslab.runs.evaluation import Candidate, Evaluation, Task
+from igsslab.errors import InputError, ModelError, whole_number
+from igsslab.runs.evaluation import Candidate, Evaluation, Outcome, Task
 from igsslab.runs.progress import Progress
 from igsslab.runs.workers import Pool, Workers
 from igsslab.seeds import evaluation_seed, resolve_seed
+
+PATIENCE = 100  # failures, with no success before them, after which a run gives up
 
 Proposal_co = TypeVar("Proposal_co", covariant=True)
 
@@ -19,8 +21,8 @@ class Optimizer(Protocol[Proposal_co]):
     def ask(self) -> Sequence[Proposal_co]:
         """The next batch, or nothing when the search is over."""
 
-    def tell(self, scores: Sequence[float]) -> None:
-        """The batch's scores in order, infinite for those that failed."""
+    def tell(self, scores: Sequence[float], details: Sequence[Mapping[str, Any]]) -> None:
+        """The batch's scores in order, infinite for those that failed, and their details."""
 
 
 class Runner:
@@ -43,6 +45,7 @@ class Runner:
         self.budget = None if budget is None else whole_number("budget", budget)
         self.spent = 0
         self._asked = 0
+        self._early_failures: list[str] | None = []  # None once anything has worked
         self._pool = Pool(workers)
         self._progress = Progress(label, self.budget, progress)
 
@@ -71,6 +74,7 @@ class Runner:
         outcomes = self._pool.map(task, candidates, seeds)
         for fields in zip(indices, candidates, seeds, outcomes, strict=True):
             finished.append(Evaluation(*fields))
+            self._watch_for_a_broken_model(finished[-1].outcome)
             self.spent += task.cost
             self._progress.advance(task.cost, finished[-1].score)
         return finished
@@ -82,11 +86,25 @@ class Runner:
         history: list[Evaluation[Candidate]] = []
         while (batch := optimizer.ask()) and task.cost * len(batch) <= self.remaining - reserve:
             finished = self.evaluate(task, batch)
-            optimizer.tell([evaluation.score for evaluation in finished])
+            optimizer.tell([e.score for e in finished], [e.outcome.details for e in finished])
             history += finished
-        if history and all(evaluation.outcome.failure for evaluation in history):
-            raise ModelError(
-                f"The model failed in all {len(history):,} evaluations. "
-                f"The first failure: {history[0].outcome.failure}"
-            )
+        if self._early_failures:
+            raise self._nothing_works(self._early_failures)
         return history
+
+    def _watch_for_a_broken_model(self, outcome: Outcome) -> None:
+        if outcome.failure is None or self._early_failures is None:
+            self._early_failures = None
+            return
+        if outcome.unusable:
+            raise InputError(outcome.failure)
+        self._early_failures.append(outcome.failure)
+        if len(self._early_failures) == PATIENCE:
+            raise self._nothing_works(self._early_failures)
+
+    @staticmethod
+    def _nothing_works(failures: list[str]) -> ModelError:
+        return ModelError(
+            f"The model failed in all {len(failures):,} evaluations. "
+            f"The first failure: {failures[0]}"
+        )

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from igsslab.kernels import helper
+from igsslab.models import lanes
+from igsslab.models.lanes import LANES, Lanes, every_lane, load, store, total, where
 from igsslab.models.rule import TIE
-from igsslab.models.station import lanes
-from igsslab.models.station.lanes import LANES, Lanes, every_lane, load, store, total, where
 from igsslab.models.station.records import (
     AGE,
     CHANCE,

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from igsslab.kernels import helper
-from igsslab.models.station import lanes
-from igsslab.models.station.lanes import LANES, Lanes, every_lane, load, store, total, where
+from igsslab.models import lanes
+from igsslab.models.lanes import LANES, Lanes, every_lane, load, store, total, where
 from igsslab.models.station.records import (
     AGENT,
     CELL,

@@ -1,6 +1,6 @@
-"""Arithmetic on eight floats at once, for use inside kernels.
+"""Arithmetic on several numbers at once, for use inside kernels.
 
-Numba vectorises only long loops, and the paper's floor holds about ten agents at a time. `Lanes`
+Numba vectorises only long loops, and the station's floor holds about ten agents at a time. `Lanes`
 is an LLVM vector, which compiles to whatever SIMD instructions the processor has. Its operators
 also take plain numbers, and a comparison gives 1 or 0 in each lane.
 """
@@ -148,3 +148,29 @@ def store(_: Any, table: Any, row: Any, start: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.float64[:, ::1], types.intp, types.intp, _LANES), generate
+
+
+@intrinsic
+def matches(_: Any, values: Any, start: Any, wanted: Any) -> Any:
+    """A bit for each of the 64 uint16 values from `start`, set where it is `wanted`. Unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(16), 64)
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        pointer = builder.bitcast(builder.gep(data, [arguments[1]]), kind.as_pointer())
+        first = builder.insert_element(kind(None), arguments[2], _INDEX(0))
+        spread = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, 64)(None))
+        equal = builder.icmp_unsigned("==", builder.load(pointer, align=2), spread)
+        return builder.bitcast(equal, ir.IntType(64))
+
+    return types.uint64(types.uint16[::1], types.intp, types.uint16), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return types.intp(types.uint64), generate

@@ -1,0 +1,107 @@
+"""The result of a calibration."""
+
+from __future__ import annotations
+
+import html
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsslab.methods.calibration.bounds import Bound
+
+UNDECIDED = 0.9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """What `calibrate` found.
+
+    Attributes:
+        parameters: The best values, with any fixed ones, ready to pass to the model.
+        error, standard_error: The mean loss there over fresh seeds, and its uncertainty.
+        history: A row per call of the model: the parameters, `error`, `stage` (search, fresh or
+            explore), `seed`, and the `failure`, if any, in which case the error is infinite.
+        threshold: An error up to this counts as fitting about equally well.
+        region: A row per parameter: its `best` value, the `low` and `high` values seen to fit,
+            the `share_of_range` between them, and whether the best is `on_bound`.
+        trade_offs: Pairs of parameters of which one can make up for the other. None if that was
+            not explored.
+        observed, runs: The data, and the fresh runs as an array (runs, rows, series), both in the
+            units that the loss compares.
+        bounds, loss, method, seed: How the calibration was set up.
+    """
+
+    parameters: dict[str, Any]
+    error: float
+    standard_error: float
+    history: pd.DataFrame
+    threshold: float
+    region: pd.DataFrame
+    trade_offs: list[tuple[str, str]] | None
+    observed: pd.DataFrame
+    runs: np.ndarray
+    bounds: Mapping[str, Bound]
+    loss: str
+    method: str
+    seed: int
+
+    @property
+    def on_bounds(self) -> list[str]:
+        """The parameters whose best value sits on a bound."""
+        return list(self.region.index[self.region["on_bound"] != ""])
+
+    @property
+    def plausible(self) -> pd.DataFrame:
+        """The rows of `history` that fit about as well as the best."""
+        return self.history[self.history["error"] <= self.threshold]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the data leave open, and what went wrong, in sentences."""
+        notes = [
+            f"{one} and {other} trade off: a change in one can be made up by the other."
+            for one, other in self.trade_offs or []
+        ]
+        if self.trade_offs is None:
+            notes.append("Trade-offs were not explored, and the region may be wider than shown.")
+        paired = {name for pair in self.trade_offs or [] for name in pair}
+        for name, row in self.region.iterrows():
+            if row["on_bound"]:
+                notes.append(
+                    f"{name} sits on its {row['on_bound']} bound. A better fit may lie beyond."
+                )
+            elif row["share_of_range"] >= UNDECIDED and name not in paired:
+                notes.append(f"The data do not decide {name}: nearly its whole range fits.")
+        failures = self.history.dropna(subset="failure")
+        if len(failures):
+            notes.append(
+                f"The model failed in {len(failures):,} of {len(self.history):,} calls, "
+                f"{(failures['stage'] == 'fresh').sum()} of them at the best parameters. "
+                f"The first failure: {failures['failure'].iloc[0]}"
+            )
+        return notes
+
+    def plot(self) -> Any:
+        """The data against the fitted model, the convergence, and pairs of parameters."""
+        # Plots are built on results, so this one shortcut has to look them up when called.
+        return importlib.import_module("igsslab.plots").calibration(self)
+
+    def _headline(self) -> str:
+        return (
+            f"{self.loss} {self.error:.4g} ± {self.standard_error:.2g} on {len(self.runs)} fresh "
+            f"runs ({self.method}, {len(self.history):,} calls, seed {self.seed})"
+        )
+
+    def __repr__(self) -> str:
+        table = self.region.to_string(float_format="{:.4g}".format)
+        return "\n".join([self._headline(), table, *self.notes])
+
+    def _repr_html_(self) -> str:
+        headline, *notes = (
+            f"<p>{html.escape(line)}</p>" for line in [self._headline(), *self.notes]
+        )
+        return headline + self.region.to_html(float_format="{:.4g}".format) + "".join(notes)

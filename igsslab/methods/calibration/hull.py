@@ -1,0 +1,48 @@
+"""The convex hull of good evaluations, as in section 7 of doi:10.18564/jasss.4796."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import ConvexHull, QhullError
+
+
+class Hull:
+    """Wraps the rows of a history whose `error` is below `threshold`.
+
+    Attributes:
+        count: The number of those rows.
+        volume: The hull's share of the box of `bounds`; 0 if the rows are too few to have one.
+        corners, edges: Its corners as rows of the history, and its edges as pairs of points.
+    """
+
+    def __init__(
+        self, history: pd.DataFrame, bounds: Mapping[str, Sequence[float]], threshold: float
+    ) -> None:
+        self.bounds, self.threshold = bounds, threshold
+        good = history.loc[history["error"] < threshold, [*bounds, "error"]]
+        self._hull = None
+        if len(good) > len(bounds):
+            with contextlib.suppress(QhullError):  # all in one plane
+                self._hull = ConvexHull(self._in_unit_cube(good))
+        self.count = len(good)
+        self.volume = self._hull.volume if self._hull else 0.0
+        self.corners = good.iloc[self._hull.vertices if self._hull else []]
+        faces = self._hull.simplices if self._hull else []
+        pairs = sorted({pair for face in faces for pair in combinations(sorted(face), 2)})
+        self.edges = good[list(bounds)].to_numpy()[np.array(pairs, dtype=int)]
+
+    def contains(self, history: pd.DataFrame) -> np.ndarray:
+        """Whether each row lies inside or on the hull."""
+        inside, points = np.full(len(history), bool(self._hull)), self._in_unit_cube(history)
+        for *normal, offset in self._hull.equations if self._hull else []:
+            inside &= points @ normal + offset <= 1e-10
+        return inside
+
+    def _in_unit_cube(self, history: pd.DataFrame) -> np.ndarray:
+        low, high = np.transpose([limits[:2] for limits in self.bounds.values()])
+        return (history[list(self.bounds)].to_numpy() - low) / (high - low)

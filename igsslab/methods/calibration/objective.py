@@ -1,0 +1,52 @@
+"""What a worker does with a point: run the model there, and score its output."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from igsslab.errors import InputError
+from igsslab.methods.calibration.bounds import Bound, parameters_at
+from igsslab.methods.calibration.losses import Loss
+from igsslab.methods.calibration.observations import Observations
+from igsslab.runs.evaluation import Outcome
+
+MOST_RESIDUALS = 256
+
+Model = Callable[[dict[str, Any], int], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    model: Model
+    bounds: Mapping[str, Bound]
+    fixed: Mapping[str, Any]
+    observations: Observations
+    loss: Loss
+
+    def score(self, point: np.ndarray, seed: int, keep_output: bool = False) -> Outcome:
+        try:
+            output = self.model({**self.fixed, **parameters_at(self.bounds, point)}, seed)
+        except Exception as error:
+            return Outcome.failed(error)
+        if isinstance(output, float) and math.isnan(output):
+            return Outcome(math.inf, failure="The model returned NaN.")
+        try:
+            simulated = self.observations.align(output)
+            if not np.isfinite(simulated[self.loss.seen]).all():
+                return Outcome(math.inf, failure="The model returned NaN or infinity.")
+            error_, residuals = self.loss(simulated)
+        except InputError as mismatch:
+            return Outcome(math.inf, failure=str(mismatch), unusable=True)
+        # Averaging neighbours keeps the surrogates small, however long the series.
+        starts = np.arange(0, len(residuals), math.ceil(len(residuals) / MOST_RESIDUALS))
+        details = {
+            "residuals": np.add.reduceat(residuals, starts) / np.diff(starts, append=len(residuals))
+        }
+        if keep_output:
+            details["output"] = np.array(self.loss.comparable(simulated))
+        return Outcome(error_, details)

@@ -1,0 +1,177 @@
+"""Find the parameters with which a model reproduces the observations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from igsslab.errors import InputError, ModelError, one_of, whole_number
+from igsslab.methods.calibration.bounds import Bound, parameters_at, read_bounds, unit_cube
+from igsslab.methods.calibration.fit import Fit
+from igsslab.methods.calibration.losses import Loss
+from igsslab.methods.calibration.objective import Model, Objective
+from igsslab.methods.calibration.observations import read_observations
+from igsslab.methods.calibration.region import describe_region, find_trade_offs, fit_threshold
+from igsslab.optimizers.annealing import Annealing
+from igsslab.optimizers.box import BoxSearch, Cube
+from igsslab.optimizers.guided_cma import GuidedCMA
+from igsslab.optimizers.level_set import LevelSetWalk
+from igsslab.optimizers.monte_carlo import MonteCarlo
+from igsslab.optimizers.pso import ParticleSwarm, Swarm
+from igsslab.runs.evaluation import Evaluation, Task
+from igsslab.runs.runner import Runner
+from igsslab.runs.workers import Workers
+from igsslab.seeds import derive_seed
+
+METHODS: dict[str, Callable[[Cube, int, int], BoxSearch]] = {
+    "guided_cma": GuidedCMA,
+    "pso": ParticleSwarm,
+    "monte_carlo": MonteCarlo,
+    "annealing": Annealing,
+}
+HISTORY_COLUMNS = ("error", "stage", "seed", "failure")
+
+
+def calibrate(
+    model: Model,
+    observed: Any,
+    bounds: Mapping[str, Sequence[Any]],
+    *,
+    loss: str | Callable[[Any, Any], float] = "rmse",
+    budget: int = 500,
+    method: str | Swarm = "guided_cma",
+    fixed: Mapping[str, Any] | None = None,
+    time: str | None = None,
+    fresh_runs: int | None = None,
+    explore: bool = True,
+    seed: int | None = None,
+    workers: Workers = None,
+    progress: bool | None = None,
+) -> Fit:
+    """Fit a noisy model to data, and say what the data leave open.
+
+    Args:
+        model: A function `(parameters, seed)` that returns an array, a Series or a DataFrame.
+        observed: The same, or the path of a table. Labels are matched, and gaps are allowed.
+        bounds: `{name: (low, high)}`, with "log" or "integer" as an optional third item.
+        loss: "rmse", "mae", "share_l1", or a function `(simulated, observed)` of pandas objects.
+        budget: The most calls of the model, in all stages together.
+        method: "guided_cma", which is built for noise; "pso" or a `Swarm(...)`; "monte_carlo";
+            "annealing".
+        fixed: Further parameters, passed to the model unchanged.
+        time: The column of `observed` that labels its rows. By default one that holds
+            dates or has a name such as "week".
+        fresh_runs: The calls that measure the answer's error. By default 4% of the budget, from
+            5 to 50.
+        explore: Whether to spend about 15% of the budget on finding what else fits.
+        seed: Fixes the result, whatever the workers. By default a new one, kept in the result.
+        workers: A number of cores or a `concurrent.futures` executor. By default the built-in
+            models use all cores, and other functions run in this process.
+        progress: Whether to show a bar. By default, in a terminal or a notebook.
+    """
+    objective = _objective(model, observed, read_bounds(bounds), loss, dict(fixed or {}), time)
+    limits = objective.bounds
+    name = "pso" if isinstance(method, Swarm) else one_of("method", method, METHODS)
+    algorithm = (
+        partial(ParticleSwarm, settings=method) if isinstance(method, Swarm) else METHODS[name]
+    )
+    for_search, for_fresh, for_explore = _split_budget(budget, fresh_runs, explore, len(limits))
+    cube = unit_cube(limits)
+    threaded = bool(getattr(model, "releases_gil", False))
+    score = Task(objective.score, releases_gil=threaded)
+    record = Task(partial(objective.score, keep_output=True), releases_gil=threaded)
+
+    with Runner(
+        "Calibrating", seed=seed, budget=budget, workers=workers, progress=progress
+    ) as runner:
+        optimizer = algorithm(cube, for_search, derive_seed(runner.seed, "search"))
+        stages = {"search": runner.search(score, optimizer)}
+        best = optimizer.best
+        stages["fresh"] = runner.evaluate(record, [best] * for_fresh)
+        fresh = [each for each in stages["fresh"] if each.outcome.failure is None]
+        if not fresh:
+            raise ModelError(
+                f"The model failed in every fresh run at its best parameters, "
+                f"{parameters_at(limits, best)}: {stages['fresh'][0].outcome.failure}"
+            )
+        errors = np.array([each.score for each in fresh])
+        threshold, archive = fit_threshold(errors, objective.loss), optimizer.archive
+        walk = LevelSetWalk(
+            cube,
+            for_explore,
+            derive_seed(runner.seed, "walk"),
+            archive,
+            best,
+            (errors.mean(), threshold),
+        )
+        if for_explore:
+            stages["explore"] = runner.search(score, walk)
+
+    fitting = walk.fitting
+    table = objective.observations.table
+    return Fit(
+        parameters={**objective.fixed, **parameters_at(limits, best)},
+        error=float(errors.mean()),
+        standard_error=float(pd.Series(errors).sem()),
+        history=_history(limits, stages),
+        threshold=threshold,
+        region=describe_region(limits, best, fitting),
+        trade_offs=find_trade_offs(list(limits), fitting, walk.compensated)
+        if for_explore
+        else None,
+        observed=pd.DataFrame(objective.loss.target, table.index, table.columns),
+        runs=np.array([each.outcome.details["output"] for each in fresh]),
+        bounds=limits,
+        loss=objective.loss.name,
+        method=name,
+        seed=runner.seed,
+    )
+
+
+def _objective(
+    model: Model,
+    observed: Any,
+    bounds: dict[str, Bound],
+    loss: str | Callable[[Any, Any], float],
+    fixed: dict[str, Any],
+    time: str | None,
+) -> Objective:
+    if not callable(model):
+        raise InputError(f"The model must be a function (parameters, seed), not {model!r:.80}.")
+    if both := [name for name in bounds if name in fixed]:
+        raise InputError(f"{both[0]} is in both bounds and fixed. Keep it in one.")
+    if taken := [name for name in bounds if name in HISTORY_COLUMNS]:
+        raise InputError(f"The history has a column {taken[0]!r} of its own. Rename the parameter.")
+    observations = read_observations(observed, time)
+    return Objective(model, bounds, fixed, observations, Loss(loss, observations.table))
+
+
+def _split_budget(
+    budget: int, fresh_runs: int | None, explore: bool, size: int
+) -> tuple[int, int, int]:
+    """The calls for the search, the fresh runs and the exploring."""
+    budget = whole_number("budget", budget, least=5)
+    if fresh_runs is None:
+        fresh_runs = min(max(budget // 25, 5), 50, budget // 2)
+    whole_number("fresh_runs", fresh_runs, least=2, most=budget - 1)
+    exploring = min(int(0.15 * (budget - fresh_runs)), 50 * size)
+    if not explore or exploring < 4 * size:  # too few for even a step each way and its checks
+        exploring = 0
+    return budget - fresh_runs - exploring, fresh_runs, exploring
+
+
+def _history(
+    bounds: Mapping[str, Bound], stages: Mapping[str, list[Evaluation[np.ndarray]]]
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        parameters_at(bounds, each.candidate)
+        | dict(
+            zip(HISTORY_COLUMNS, (each.score, stage, each.seed, each.outcome.failure), strict=True)
+        )
+        for stage, evaluations in stages.items()
+        for each in evaluations
+    )

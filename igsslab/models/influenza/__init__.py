@@ -1,0 +1,1 @@
+"""The spatial SEIR model of the calibration paper."""

@@ -1,0 +1,175 @@
+"""Influenza in a town."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from igsslab.errors import InputError, number, one_of, whole_number
+from igsslab.models.influenza.kernel import (
+    AT_HOME,
+    AT_PLACE,
+    CASE,
+    PERSON,
+    Disease,
+    Network,
+    simulate_season,
+)
+from igsslab.models.influenza.town import Town
+from igsslab.seeds import derive_seed, resolve_seed
+
+MAX_WEEKS = 5_000
+_LIMITS = {
+    "intro_rate": (0, 1),
+    "reproduction": (0, 1_000),
+    "infection_rate": (0, 1),
+    "latent_days": (1, 1e6),
+    "infectious_days": (1, 1e6),
+    "import_rate": (0, 7),
+    "home_share": (0, 1),
+}
+
+
+@cache
+def _default_town() -> Town:
+    return Town.synthetic()
+
+
+class Influenza:
+    """The SEIR agent model of Michels, Kang and Wang (2022), doi:10.18564/jasss.4796.
+
+    Call it with a seed and these parameters, to get the number infectious at the end of each week:
+
+    - `intro_rate`: the share of people exposed on day 0.
+    - `reproduction`: the mean number of contacts that an infectious person makes in a day.
+    - `infection_rate`: the chance that a contact infects. Only its product with the last matters.
+
+    The settings below, from `latent_days` on, may be given as parameters too, and so calibrated.
+
+    Args:
+        weeks: The length of the season.
+        town: By default a synthetic one with the paper's counts.
+        latent_days, infectious_days: Mean durations. Each ends with chance 1 / mean a day.
+        import_rate: Exposures from outside the town during the season, per person and week.
+        home_share: The share of contacts made at home. The rest are at school or work.
+
+    >>> flu = Influenza(weeks=33)
+    >>> len(flu({"intro_rate": 0.001, "reproduction": 2.4, "infection_rate": 0.25}, seed=1))
+    33
+    """
+
+    releases_gil: ClassVar[bool] = True
+
+    def __init__(
+        self,
+        weeks: int = 33,
+        town: Town | None = None,
+        *,
+        latent_days: float = 3.0,
+        infectious_days: float = 7.0,
+        import_rate: float = 0.0,
+        home_share: float = 2 / 3,
+    ) -> None:
+        if town is not None and not isinstance(town, Town):
+            raise InputError(f"town must come from igsslab.build_town(...), not be {town!r}.")
+        self.weeks = whole_number("weeks", weeks, most=MAX_WEEKS)
+        self.town = _default_town() if town is None else town
+        self._settings = _checked(
+            {
+                "latent_days": latent_days,
+                "infectious_days": infectious_days,
+                "import_rate": import_rate,
+                "home_share": home_share,
+            }
+        )
+        self._network = _connect(self.town)
+
+    def __call__(self, parameters: Mapping[str, float], seed: int | None = None) -> pd.Series:
+        """The number infectious on the last day of each week, indexed by `week` from 0."""
+        daily = self._simulate(parameters, seed, np.empty(0, CASE))
+        weeks = pd.RangeIndex(self.weeks, name="week")
+        return pd.Series(daily[6::7], weeks, name="infectious")
+
+    def infections(self, parameters: Mapping[str, float], seed: int | None = None) -> pd.DataFrame:
+        """A row per infection, in the very season that a call with this seed gives.
+
+        It has the `person` and their `age`; the `day` and `week` of exposure; the first day of
+        being infectious (`onset`) and of being no longer (`recovery`), if within the season; the
+        `infector`; the `setting` (introduced, home, school or work); and the position in metres of
+        that setting (`x`, `y`) and of the person's home (`home_x`, `home_y`).
+        """
+        town, cases = self.town, np.full(self.town.population, -1, CASE)
+        self._simulate(parameters, seed, cases)
+        person = np.flatnonzero(cases["day"] >= 0)
+        cases, place, home = cases[person], town.place[person], town.homes[town.home[person]]
+        away, site = cases["setting"] == AT_PLACE, home.copy()
+        site[away] = np.concatenate([town.schools, town.workplaces])[place[away]]
+        settings = [cases["setting"] == AT_HOME, away & (place < len(town.schools)), away]
+        table = pd.DataFrame(
+            {
+                "person": person,
+                "age": town.age[person],
+                "day": cases["day"],
+                "week": cases["day"] // 7,
+            }
+            | {name: pd.array(cases[name], "Int64") for name in ("onset", "recovery", "infector")}
+            | {"setting": np.select(settings, ["home", "school", "work"], "introduced")}
+            | {"x": site[:, 0], "y": site[:, 1], "home_x": home[:, 0], "home_y": home[:, 1]}
+        )
+        for name, unknown in (
+            ("onset", 7 * self.weeks),
+            ("recovery", 7 * self.weeks),
+            ("infector", -1),
+        ):
+            table[name] = table[name].mask(table[name] == unknown)
+        return table.sort_values("day", kind="stable", ignore_index=True)
+
+    def __repr__(self) -> str:
+        return f"Influenza(weeks={self.weeks}, town={self.town!r})"
+
+    def _simulate(
+        self, parameters: Mapping[str, float], seed: int | None, cases: np.ndarray
+    ) -> np.ndarray:
+        given = self._settings | _checked(parameters)
+        if missing := [name for name in _LIMITS if name not in given]:
+            raise InputError(f"Influenza needs a value for {' and '.join(missing)}.")
+        effective = given["reproduction"] * given["infection_rate"]
+        disease = Disease(
+            first_cases=round(given["intro_rate"] * self.town.population),
+            import_rate=given["import_rate"] / 7,
+            home_rate=effective * given["home_share"],
+            place_rate=effective * (1 - given["home_share"]),
+            onset_chance=1 / given["latent_days"],
+            recovery_chance=1 / given["infectious_days"],
+        )
+        daily = np.empty(7 * self.weeks, np.int64)
+        stream = np.uint64(derive_seed(resolve_seed(seed), "influenza"))
+        simulate_season(self._network, disease, stream, daily, cases)
+        return daily
+
+
+def _checked(parameters: Mapping[str, float]) -> dict[str, float]:
+    if not hasattr(parameters, "items"):
+        raise InputError(f"The parameters must be a dict of names and values, not {parameters!r}.")
+    return {
+        name: number(name, value, *_LIMITS[one_of("parameter", name, _LIMITS)]) + 0.0
+        for name, value in parameters.items()
+    }
+
+
+def _connect(town: Town) -> Network:
+    starts = np.flatnonzero(np.diff(town.home, prepend=-1))
+    sizes = np.diff(starts, append=town.population)
+    people = np.empty(town.population, PERSON)
+    people["household"], people["household_size"] = (
+        np.repeat(starts, sizes),
+        np.repeat(sizes, sizes),
+    )
+    people["place"] = town.place
+    members = np.argsort(town.place, kind="stable")[np.count_nonzero(town.place < 0) :]
+    places = np.arange(len(town.schools) + len(town.workplaces) + 1)
+    return Network(people, members.astype(np.uint32), np.searchsorted(town.place[members], places))

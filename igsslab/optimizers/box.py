@@ -1,0 +1,80 @@
+"""What the searches of the unit cube share: a budget, and a record of all that they tried."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.stats import qmc
+
+from igsslab.optimizers.stepwise import Stepwise
+
+Trial = Generator[Sequence[np.ndarray], list[float], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    """The unit cube.
+
+    Attributes:
+        levels: An axis with levels above 0 has only that many values, at the centres of its cells.
+        origins: Where on each axis its quantity would be 0, or NaN if ratios mean nothing there.
+    """
+
+    levels: tuple[int, ...]
+    origins: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.levels)
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The distance between neighbouring values on each axis, 0 where it is continuous."""
+        return np.array([1 / count if count else 0 for count in self.levels])
+
+    def snap(self, points: np.ndarray) -> np.ndarray:
+        """The nearest points that can be evaluated."""
+        points, levels = np.clip(points, 0, 1), np.maximum(self.levels, 1)
+        centres = (np.minimum(np.floor(points * levels), levels - 1) + 0.5) / levels
+        return np.where(self.levels, centres, points)
+
+    def sobol(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        sequence = qmc.Sobol(self.size, rng=generator)
+        return sequence.random_base2(math.ceil(math.log2(max(count, 1))))[:count]
+
+
+@dataclass
+class Archive:
+    """Points with their scores and, where the scorer gives them, the residuals behind those."""
+
+    points: list[np.ndarray] = field(default_factory=list)
+    scores: list[float] = field(default_factory=list)
+    residuals: list[np.ndarray | None] = field(default_factory=list)
+
+
+class BoxSearch(Stepwise[np.ndarray]):
+    """A search that asks for at most `budget` points."""
+
+    def __init__(self, cube: Cube, budget: int, seed: int, archive: Archive | None = None) -> None:
+        self.archive = Archive() if archive is None else archive
+        self._cube, self._left = cube, budget
+        self._generator = np.random.default_rng(seed)
+
+    @property
+    def best(self) -> np.ndarray:
+        """The search's answer: by default the point with the lowest score seen."""
+        return self.archive.points[int(np.argmin(self.archive.scores))]
+
+    def _try(self, points: np.ndarray) -> Trial:
+        """Score as many of the points as the budget allows. The others count as infinite."""
+        scores, batch = np.full(len(points), np.inf), list(self._cube.snap(points[: self._left]))
+        if batch:
+            self._left -= len(batch)
+            scores[: len(batch)] = yield batch
+            self.archive.points += batch
+            self.archive.scores += scores[: len(batch)].tolist()
+            self.archive.residuals += [each.get("residuals") for each in self._details]
+        return scores

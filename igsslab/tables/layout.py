@@ -1,0 +1,163 @@
+"""Find the table among a file's rows: its header, and the titles and notes around it."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from igsslab.errors import InputError
+from igsslab.tables.cells import Cells
+from igsslab.tables.columns import TIME_NAMES, plain_name, tidy_name
+from igsslab.tables.dates import is_date
+from igsslab.tables.numbers import MISSING, is_number
+
+Row = tuple[int, list[Any]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    columns: dict[str, list[Any]]
+    notes: list[str]
+
+
+def _is_value(cell: Any) -> bool:
+    return not isinstance(cell, str) or is_number(cell) or is_date(cell)
+
+
+def _filled(cells: list[Any]) -> int:
+    return sum(cell != "" for cell in cells)
+
+
+def find_table(cells: Cells, header_line: int | None) -> Layout:
+    """Blank rows and columns go. Titles, units, totals and footnotes are kept aside as notes."""
+    rows: list[Row] = []
+    for line, row in zip(cells.lines, cells.rows, strict=True):
+        row = [cell.strip() if isinstance(cell, str) else cell for cell in row]
+        while row and row[-1] == "":
+            row.pop()
+        if row and str(row[0]).startswith("```"):
+            continue  # a fence, from text pasted out of a chat or a README
+        if row:
+            rows.append((line, row))
+        elif cells.separator is None and rows and max(len(rows[0][1]), len(rows[-1][1])) == 1:
+            rows.append((line, [""]))  # in a single column, a blank row is a gap
+    while rows and rows[-1][1] == [""]:
+        rows.pop()
+    if not rows:
+        raise InputError("It is empty.")
+
+    if (sideways := _turned_upright(rows)) and header_line is None:
+        return sideways
+    start = _header_index(rows, header_line)
+    header, stop = rows[start][1], len(rows)
+    while (
+        _filled(header) > 1 and stop > start + 2 and _is_note(rows[stop - 1][1], rows[start + 1][1])
+    ):
+        stop -= 1
+    if _is_total(rows[start + 1 : stop]):
+        stop -= 1
+    first = start + 1
+    if stop > first + 1 and _is_units(rows[first][1]):
+        first += 1
+    body = rows[first:stop]
+    if not body:
+        raise InputError(f"It has a header on line {rows[start][0]}, but no rows below it.")
+    aside = rows[:start] + rows[start + 1 : first] + rows[stop:]
+    notes = [" ".join(str(c) for c in row if c != "") for _, row in aside]
+    return Layout(_by_column(header, body), [note for note in notes if note])
+
+
+def _is_note(row: list[Any], first: list[Any]) -> bool:
+    """Words alone on a line, under a column that does not hold words."""
+    if _filled(row) != 1 or _is_value(row[-1]) or row[-1].lower() in MISSING:
+        return False
+    worded = bool(re.search(r"^#|[^\W\d]{2,}\W+[^\W\d]{2,}", row[-1]))
+    return worded and len(row) == 1 and (_is_value(first[0]) or bool(re.search(r"^#|:", row[0])))
+
+
+def _is_units(row: list[Any]) -> bool:
+    return all(map(_is_filler, row)) and any(cell[:1] in ("(", "[") for cell in row)
+
+
+def _is_total(body: list[Row]) -> bool:
+    """A last row called Total, under a first column of numbers or dates."""
+    named = len(body) > 1 and plain_name(body[-1][1][0]) in ("total", "totals", "sum", "grandtotal")
+    return named and _is_value(body[0][1][0])
+
+
+def _header_index(rows: list[Row], header_line: int | None) -> int:
+    """The last row of names before the values start, or with no values the first full row."""
+    if header_line is not None:
+        for index, (line, _) in enumerate(rows):
+            if line == header_line:
+                return index
+        raise InputError(f"Line {header_line} is blank or past the end, so it is not the header.")
+    head = [row for _, row in rows[:200]]
+    width = max(Counter(map(len, head[len(head) // 2 :])).items(), key=lambda n: n[::-1])[0]
+    candidates = []
+    for index, row in enumerate(head):
+        commented = str(row[0]).startswith("#")
+        values = sum(map(_is_value, row))
+        if values == 0 or commented:
+            candidates.append(index)
+        elif len(row) >= width:
+            if values == _filled(row) or (candidates and len(head[candidates[-1]]) >= width):
+                break
+            candidates.append(index)  # names of which some are numbers, such as years
+    if not candidates:
+        raise InputError(
+            f"Line {rows[0][0]} holds values where the names of the columns should be. Add a line "
+            "of names, or pass header_line= if these are the names."
+        )
+    if width == 1:
+        named = [index for index in candidates if head[index][0].lower() not in MISSING]
+        return named[-1] if named and len(candidates) < len(head) else candidates[0]
+    uncommented = [index for index in candidates if not str(head[index][0]).startswith("#")]
+    full = [index for index in uncommented if len(head[index]) >= width] or candidates[-1:]
+    if len(candidates) == len(head):  # a table of words
+        return full[0]
+    # A title that holds the separator is as wide as the header, so the last one counts.
+    names = [index for index in full if not any(map(_is_filler, head[index][1:]))]
+    return names[-1] if names else max(full, key=lambda index: _filled(head[index]))
+
+
+def _is_filler(cell: Any) -> bool:
+    """A gap or a unit, where a header would have a name. A column may well be called X."""
+    return bool(re.fullmatch(r"[(\[].*[)\]]", str(cell))) or str(cell).lower() in MISSING - {"x"}
+
+
+def _by_column(header: list[Any], body: list[Row]) -> dict[str, list[Any]]:
+    for line, row in body:
+        if len(row) > len(header):
+            raise InputError(
+                f"Line {line} has {len(row)} cells, but the header has {len(header)}. Name every "
+                "column, quote cells that hold the separator, or pass header_line= or separator=."
+            )
+    columns: dict[str, list[Any]] = {}
+    for index, cell in enumerate(header):
+        values = [row[index] if index < len(row) else "" for _, row in body]
+        name = tidy_name(cell)
+        if name in columns:
+            raise InputError(f"Two columns are named {name!r}. Rename one.")
+        if name or _filled(values):
+            columns[name or f"Unnamed: {index}"] = values
+    return columns
+
+
+def _turned_upright(rows: list[Row]) -> Layout | None:
+    """Vensim and Stella can write a row per variable, with time across the top."""
+    for start, (_, times) in enumerate(rows[:10]):
+        if len(times) > 3 and plain_name(times[0]) in TIME_NAMES and all(map(_is_value, times[1:])):
+            body = [row for _, row in rows[start:]]
+            if any(_is_value(row[0]) or len(row) > len(times) for row in body):
+                return None
+            header = [row[0] for row in body]
+            turned = [
+                (rows[start][0], [row[at] if at < len(row) else "" for row in body])
+                for at in range(1, len(times))
+            ]
+            notes = [" ".join(map(str, row)) for _, row in rows[:start]]
+            return Layout(_by_column(header, turned), notes)
+    return None
