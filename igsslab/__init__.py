@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from igsslab.methods.calibration.fit import Fit as Fit
     from igsslab.methods.calibration.hull import Hull as Hull
     from igsslab.methods.calibration.search import calibrate as calibrate
+    from igsslab.methods.dynamics.ensemble import (
+        complexity_invariant_distance as complexity_invariant_distance,
+    )
+    from igsslab.methods.dynamics.member import Ensemble as Ensemble
+    from igsslab.methods.dynamics.result import Dynamics as Dynamics
+    from igsslab.methods.dynamics.search import infer_dynamics as infer_dynamics
     from igsslab.methods.rules.discovery import Discovery as Discovery
     from igsslab.methods.rules.search import discover_rules as discover_rules
     from igsslab.methods.rules.search import score_rules as score_rules
@@ -31,6 +37,8 @@ __version__ = "0.1.0"
 _SUBPACKAGES = ("models", "plots")
 _HOMES = {
     "Discovery": "methods.rules.discovery",
+    "Dynamics": "methods.dynamics.result",
+    "Ensemble": "methods.dynamics.member",
     "Evolution": "optimizers.tree_gp",
     "Fit": "methods.calibration.fit",
     "Hull": "methods.calibration.hull",
@@ -41,8 +49,10 @@ _HOMES = {
     "Swarm": "optimizers.pso",
     "build_town": "methods.town",
     "calibrate": "methods.calibration.search",
+    "complexity_invariant_distance": "methods.dynamics.ensemble",
     "discover_rules": "methods.rules.search",
     "example_data": "bundled",
+    "infer_dynamics": "methods.dynamics.search",
     "read_series": "tables.series",
     "read_table": "tables.read",
     "score_rules": "methods.rules.search",

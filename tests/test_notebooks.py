@@ -20,6 +20,7 @@ PAPERS = {
         [1, 3, *range(6, 14)],
     ),
     "pso_calibration": ({"homes": 600}, [1, *range(3, 14)]),
+    "dynamics_inference": ({"generations": 3}, range(4, 13)),
 }
 
 

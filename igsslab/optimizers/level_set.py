@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import rankdata
 
 from igsslab.optimizers.box import Archive, BoxSearch, Cube
 from igsslab.optimizers.stepwise import Steps
@@ -79,14 +80,21 @@ class LevelSetWalk(BoxSearch):
         furthest = self.fitting[moves.argmax(axis=0)]
         alone = (self._centre + 0.6 * np.eye(size) * (furthest - self._centre))[wide]
         scores = yield from self._try(np.repeat(alone, 2, axis=0))
-        for axis, score in zip(wide, scores.reshape(-1, 2).mean(axis=1), strict=True):
-            # Being slightly worse may be chance, so it counts only where the slopes agree.
-            if score > self._threshold + self._margin * (0.5 if self._can_be_offset(axis) else 3):
+        excess = scores.reshape(-1, 2).mean(axis=1) - self._threshold
+        # Being slightly worse may be chance, so it counts only with further evidence.
+        clear = bool((excess > 3 * self._margin).any())
+        for axis, worse_by in zip(wide, excess, strict=True):
+            if worse_by > self._margin / 2 and (clear or self._can_be_offset(axis)):
                 self.compensated.append(axis)
 
     def _can_be_offset(self, axis: int) -> bool:
-        """Whether the other axes can cancel most of this one's effect on the residuals."""
-        if self._slopes is None:
+        """Whether another axis moves with this one, or others can cancel most of its effect."""
+        with np.errstate(all="ignore"):
+            ranks = rankdata(np.unique(self.fitting.round(2), axis=0), axis=0)
+            together = (
+                np.corrcoef(ranks, rowvar=False) if min(ranks.shape) > 1 else np.eye(axis + 1)
+            )
+        if self._slopes is None or (len(ranks) > 8 and (np.abs(together[axis]) > 0.85).sum() > 1):
             return True
         effect = self._slopes[axis]
         left = effect + _correction(self._slopes, axis, effect) @ self._slopes

@@ -1,5 +1,7 @@
 """Figures from results. Each function returns a `Plot`, which keeps the numbers that it shows."""
 
+from igsslab.plots.causal_loops import causal_loop_diagram, link_comparison
+from igsslab.plots.equations import dynamics, trajectories
 from igsslab.plots.evaluations import hull, parameter_space
 from igsslab.plots.fit import calibration
 from igsslab.plots.influenza import case_map
@@ -17,6 +19,7 @@ from igsslab.plots.rule_search import (
     sensitivity,
 )
 from igsslab.plots.station import exit_curves, trails
+from igsslab.plots.stocks_and_flows import stock_flow_diagram
 from igsslab.plots.style import Plot
 
 __all__ = [
@@ -25,18 +28,23 @@ __all__ = [
     "answer_counts",
     "calibration",
     "case_map",
+    "causal_loop_diagram",
     "complexity",
     "cost_against_error",
+    "dynamics",
     "exit_curves",
     "factor_presence",
     "hull",
+    "link_comparison",
     "method_errors",
     "parameter_space",
     "primitive_importance",
     "rule_errors",
     "search_progress",
     "sensitivity",
+    "stock_flow_diagram",
     "surfaces",
     "topologies",
     "trails",
+    "trajectories",
 ]

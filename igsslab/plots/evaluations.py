@@ -7,28 +7,46 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from igsslab.methods.calibration.hull import Hull
 from igsslab.plots.style import RED, Plot, letter_panels, styled
 
+MOST_DRAWN, SHADES = 40_000, 12
+_LABEL = f"Error (up to {MOST_DRAWN:,} points drawn)"
+
 Bounds = Mapping[str, Sequence[float]]
 
 
 def _scatter(axes: Any, evaluations: pd.DataFrame, bounds: Bounds, scale: Normalize) -> Any:
-    # Drawn worst first, or the few good points would be buried.
-    points = evaluations.sort_values("error", ascending=False, kind="stable")
-    size = float(np.clip(4e4 / len(points), 0.5, 6))
-    style = {"cmap": "viridis", "norm": scale, "s": size, "linewidths": 0, "rasterized": True}
-    drawn = axes.scatter(*(points[n] for n in bounds), c=points["error"], depthshade=False, **style)
+    points, colours = (
+        evaluations[:: len(evaluations) // MOST_DRAWN + 1],
+        colormaps["viridis"].resampled(SHADES),
+    )
+    shades = np.clip(
+        np.nan_to_num(SHADES * scale(points["error"].to_numpy())), 0, SHADES - 1
+    ).astype(int)
+    style = {
+        "ms": float(np.clip(250 / (len(points) + 1) ** 0.5, 1.3, 3)),
+        "mew": 0,
+        "rasterized": True,
+    }
+    for shade in reversed(range(SHADES)):  # the best last, or those few would be buried
+        axes.plot(*(points[n][shades == shade] for n in bounds), "o", color=colours(shade), **style)
     for axis, (name, limits) in zip("xyz", bounds.items(), strict=True):
         axes.set(**{f"{axis}label": name, f"{axis}lim": limits[:2]})
     axes.locator_params(nbins=4)
+    axes.locator_params(axis="x", nbins=3)
+    for wall in (axes.xaxis, axes.yaxis, axes.zaxis):
+        wall.pane.set_visible(False)
+    axes.figure.get_layout_engine().set(rect=(0.03, 0, 0.97, 1))  # the layout overlooks z's label
     axes.computed_zorder = False
-    axes.view_init(20, -60)
+    axes.view_init(20, -130)
     axes.set_box_aspect(None, zoom=0.85)
-    return drawn
+    return ScalarMappable(scale, colours)
 
 
 def _scale(*tables: pd.DataFrame) -> Normalize:
@@ -49,7 +67,7 @@ def parameter_space(evaluations: Mapping[str, pd.DataFrame], bounds: Bounds) -> 
     for axes, (name, rows) in zip(panels, evaluations.items(), strict=True):
         drawn = _scatter(axes, rows, bounds, _scale(*tables.values()))
         axes.set_title(f"{name}: {len(rows):,} evaluations")
-    plot.colorbar(drawn, ax=panels, label="Error", shrink=0.7, pad=0.06)
+    plot.colorbar(drawn, ax=panels, label=_LABEL, shrink=0.7, pad=0.06)
     letter_panels(panels)
     return plot
 
@@ -77,6 +95,6 @@ def hull(evaluations: pd.DataFrame, good: Hull, name: str) -> Plot:
             axes.add_collection(Line3DCollection(good.edges, colors=RED, linewidths=0.6, zorder=9))
     outcome = "hull in red" if len(good.edges) else "too few for a hull"
     plot.suptitle(f"{name}: {good.count:,} errors below {good.threshold:.1f} ({outcome})", size=10)
-    plot.colorbar(drawn, ax=panels, label="Error", shrink=0.7, pad=0.06)
+    plot.colorbar(drawn, ax=panels, label=_LABEL, shrink=0.7, pad=0.06)
     letter_panels(panels)
     return plot

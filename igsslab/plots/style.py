@@ -17,6 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from PIL import Image
 
 Arguments = ParamSpec("Arguments")
 
@@ -76,15 +77,21 @@ class Plot(Figure):
     def save(self, stem: str | Path) -> None:
         """Write STEM.png, STEM.pdf and STEM.csv. Several tables go to STEM_NAME.csv."""
         Path(stem).parent.mkdir(parents=True, exist_ok=True)
-        self.savefig(f"{stem}.png", dpi=200)
-        self.savefig(f"{stem}.pdf", dpi=200, metadata={"CreationDate": None})
+        Path(f"{stem}.png").write_bytes(self._png(200))
+        self.savefig(f"{stem}.pdf", dpi=150, metadata={"CreationDate": None})
         for name, table in self.data.items():
             write_csv(table, f"{stem}_{name}.csv" if len(self.data) > 1 else f"{stem}.csv")
 
     def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png", dpi=100)
-        return image.getvalue()
+        return self._png(100)
+
+    def _png(self, dpi: int) -> bytes:
+        """In 256 colours, which looks the same at a third of the size."""
+        full, small = io.BytesIO(), io.BytesIO()
+        self.savefig(full, format="png", dpi=dpi, pil_kwargs={"compress_level": 0})
+        image = Image.open(full).convert("RGB")
+        image.quantize(256, Image.Quantize.MAXCOVERAGE).save(small, "png", dpi=(dpi, dpi))
+        return small.getvalue()
 
 
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:

@@ -1,0 +1,95 @@
+"""Find the equations behind time series."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from igsslab.errors import InputError, one_of, positive
+from igsslab.kernels import one_blas_thread
+from igsslab.methods.dynamics.data import read_runs
+from igsslab.methods.dynamics.ensemble import EnsembleSearch
+from igsslab.methods.dynamics.member import Ensemble
+from igsslab.methods.dynamics.prior import Demands
+from igsslab.methods.dynamics.result import Dynamics
+from igsslab.methods.dynamics.shooting import Scheme
+from igsslab.methods.dynamics.sparse_result import describe_search
+from igsslab.methods.dynamics.sparse_search import SparseSearch
+from igsslab.methods.dynamics.terms import ARITHMETIC, FUNCTIONS
+from igsslab.runs.runner import Runner
+from igsslab.runs.workers import Workers
+from igsslab.tables.read import TableSource
+
+MOST_STEPS_A_ROW = 64
+_SIGNS = {"\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "\N{DIVISION SIGN}": "/"}
+
+
+def infer_dynamics(
+    data: TableSource | Sequence[TableSource],
+    time: str | None = None,
+    *,
+    run: str | None = None,
+    stocks: Sequence[str] | None = None,
+    inputs: Sequence[str] = (),
+    constants: Mapping[str, float] | None = None,
+    functions: Sequence[str] = ARITHMETIC,
+    require: Iterable[tuple[str, str]] = (),
+    forbid: Iterable[tuple[str, str]] = (),
+    signs: Mapping[tuple[str, str], Any] | None = None,
+    method: str | Ensemble = "sparse",
+    euler_step: float | None = None,
+    seed: int | None = None,
+    workers: Workers = None,
+    progress: bool | None = None,
+) -> Dynamics:
+    """Infer a stock-and-flow model, test it, and say what the data leave open.
+
+    Args:
+        data: A table with a row per time, or a list of them for several runs of one system.
+        time: The column of times. By default one that holds dates or has a name such as "time".
+        run: A column that tells several runs in one table apart.
+        stocks: The columns to explain. By default all the others that change.
+        inputs: Columns that act on the system from outside.
+        constants: Known values, such as `{"N": 10_000}`. A constant column is one too.
+        functions: From + - * /, "exp", "log", "sin", "cos" and "power". A list with none of the
+            four operators adds to them.
+        require, forbid: Links `(a, b)`, meaning that a appears in the rate of change of b.
+        signs: Required links with their polarity, like `{("price", "demand"): "-"}`.
+        method: "sparse", or the paper's: "ensemble" or an `Ensemble(...)`.
+        euler_step: Say that the system advances in Euler steps of this length. By default the
+            sparse method finds out, and the ensemble takes one step a row.
+        seed: Fixes the ensemble's result. The sparse method draws no random numbers.
+        workers: A number of cores or a `concurrent.futures` executor.
+        progress: Whether to show a bar. By default, in a terminal or a notebook.
+    """
+    if (
+        not isinstance(method, Ensemble)
+        and one_of("method", method, ("sparse", "ensemble")) == "ensemble"
+    ):
+        method = Ensemble()
+    runs = read_runs(data, time, run, stocks, inputs, constants or {})
+    demands = Demands.read(runs, require, forbid, signs or {})
+    named = [functions] if isinstance(functions, str) else functions
+    allowed = {one_of("function", _SIGNS.get(f, f), ARITHMETIC + FUNCTIONS) for f in named}
+    allowed |= set() if allowed & set(ARITHMETIC) else set(ARITHMETIC)
+    if euler_step is not None and runs.interval > MOST_STEPS_A_ROW * positive(
+        "euler_step", euler_step
+    ):
+        raise InputError(f"euler_step makes over {MOST_STEPS_A_ROW} steps a row. Leave it out.")
+    if isinstance(method, Ensemble) and (
+        demands.required or demands.forbidden or allowed != set(ARITHMETIC)
+    ):
+        raise InputError(
+            "The ensemble uses + - * / only, and takes its links as Ensemble(diagram=...). Leave "
+            "out functions, require, forbid and signs, or use the default method."
+        )
+
+    with (
+        one_blas_thread,
+        Runner("Equations", seed=seed, workers=workers, progress=progress) as runner,
+    ):
+        if isinstance(method, Ensemble):
+            return EnsembleSearch(runs, method, float(euler_step or runs.interval), runner).run()
+        search = SparseSearch(runs, allowed, demands, runner)
+        search.run(None if euler_step is None else Scheme(True, float(euler_step)))
+        return describe_search(search, runner.seed)

@@ -1,0 +1,1 @@
+"""Stock-and-flow models: equations as data, their diagrams, and XMILE."""
