@@ -88,6 +88,13 @@ def pysindy_recovers(system: System, runs: list[pd.DataFrame]) -> bool:
     return False
 
 
+def _has_inner_constant(system: System) -> bool:
+    return any(
+        sympy.denom(term).is_Add and sympy.denom(term).as_coeff_Add()[0] != 0
+        for term in _library(system)
+    )
+
+
 def trial(name: str, noise: float) -> dict[str, Any]:
     system = SYSTEMS[name]
     runs, started = system.runs(noise, seed=1), time.perf_counter()
@@ -108,6 +115,9 @@ if __name__ == "__main__":
         )
     print(table.pivot_table(["igsslab", "PySINDy"], "system", "noise").astype(int).to_string())
     print(table.groupby("noise")[["igsslab", "PySINDy"]].sum().to_string())
+    # Linear regression cannot find a constant inside a denominator; above it was handed them.
+    blind = table["PySINDy"] & ~table["system"].map(lambda name: _has_inner_constant(SYSTEMS[name]))
+    print("PySINDy without those constants:", blind.groupby(table["noise"]).sum().to_dict())
     others = sum(not system.polynomial for system in SYSTEMS.values())
     print(f"{len(SYSTEMS)} systems, {others} not polynomial")
     print("Seconds a system:", table["seconds"].agg(["median", "max"]).round(1).to_dict())

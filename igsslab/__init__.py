@@ -11,6 +11,12 @@ if TYPE_CHECKING:
     from igsslab.bundled import example_data as example_data
     from igsslab.errors import InputError as InputError
     from igsslab.errors import ModelError as ModelError
+    from igsslab.methods.abstraction.meta_agents import Abstraction as Abstraction
+    from igsslab.methods.abstraction.meta_agents import MetaAgents as MetaAgents
+    from igsslab.methods.abstraction.meta_agents import abstract_agents as abstract_agents
+    from igsslab.methods.abstraction.observers import Observation as Observation
+    from igsslab.methods.abstraction.observers import Observers as Observers
+    from igsslab.methods.abstraction.observers import observe_rules as observe_rules
     from igsslab.methods.calibration.fit import Fit as Fit
     from igsslab.methods.calibration.hull import Hull as Hull
     from igsslab.methods.calibration.search import calibrate as calibrate
@@ -36,6 +42,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `import igsslab` and the command line start at once.
 _SUBPACKAGES = ("models", "plots")
 _HOMES = {
+    "Abstraction": "methods.abstraction.meta_agents",
     "Discovery": "methods.rules.discovery",
     "Dynamics": "methods.dynamics.result",
     "Ensemble": "methods.dynamics.member",
@@ -43,16 +50,21 @@ _HOMES = {
     "Fit": "methods.calibration.fit",
     "Hull": "methods.calibration.hull",
     "InputError": "errors",
+    "MetaAgents": "methods.abstraction.meta_agents",
     "ModelError": "errors",
+    "Observation": "methods.abstraction.observers",
+    "Observers": "methods.abstraction.observers",
     "Report": "plots.report",
     "Rule": "models.rule",
     "Swarm": "optimizers.pso",
+    "abstract_agents": "methods.abstraction.meta_agents",
     "build_town": "methods.town",
     "calibrate": "methods.calibration.search",
     "complexity_invariant_distance": "methods.dynamics.ensemble",
     "discover_rules": "methods.rules.search",
     "example_data": "bundled",
     "infer_dynamics": "methods.dynamics.search",
+    "observe_rules": "methods.abstraction.observers",
     "read_series": "tables.series",
     "read_table": "tables.read",
     "score_rules": "methods.rules.search",

@@ -21,6 +21,7 @@ PAPERS = {
     ),
     "pso_calibration": ({"homes": 600}, [1, *range(3, 14)]),
     "dynamics_inference": ({"generations": 3}, range(4, 13)),
+    "agent_abstraction": ({"repeats": 2}, [*range(2, 7), *range(9, 13)]),
 }
 
 

@@ -1,0 +1,1 @@
+"""Blood coagulation: our reconstruction of the model in the abstraction paper."""
