@@ -26,14 +26,17 @@ if TYPE_CHECKING:
     from igsslab.methods.dynamics.member import Ensemble as Ensemble
     from igsslab.methods.dynamics.result import Dynamics as Dynamics
     from igsslab.methods.dynamics.search import infer_dynamics as infer_dynamics
+    from igsslab.methods.rules.departures import read_departures as read_departures
     from igsslab.methods.rules.discovery import Discovery as Discovery
     from igsslab.methods.rules.search import discover_rules as discover_rules
     from igsslab.methods.rules.search import score_rules as score_rules
     from igsslab.methods.town import build_town as build_town
+    from igsslab.models.from_file import load_function as load_function
     from igsslab.models.rule import Rule as Rule
     from igsslab.optimizers.pso import Swarm as Swarm
     from igsslab.optimizers.tree_gp import Evolution as Evolution
     from igsslab.plots.report import Report as Report
+    from igsslab.tables.fluview import read_fluview as read_fluview
     from igsslab.tables.read import read_table as read_table
     from igsslab.tables.series import read_series as read_series
 
@@ -64,7 +67,10 @@ _HOMES = {
     "discover_rules": "methods.rules.search",
     "example_data": "bundled",
     "infer_dynamics": "methods.dynamics.search",
+    "load_function": "models.from_file",
     "observe_rules": "methods.abstraction.observers",
+    "read_departures": "methods.rules.departures",
+    "read_fluview": "tables.fluview",
     "read_series": "tables.series",
     "read_table": "tables.read",
     "score_rules": "methods.rules.search",

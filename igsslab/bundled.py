@@ -15,6 +15,10 @@ def bundled(folder: str) -> Path:
 
 
 def example_data(name: str) -> Path:
-    """The path of a table that ships with igsslab, such as "boston_ili_2024_25"."""
-    files = {path.stem: path for path in sorted(bundled("data").glob("*.csv"))}
+    """The path of a table or model that ships with igsslab, such as "boston_ili_2024_25"."""
+    files = {
+        path.stem: path
+        for path in sorted(bundled("data").iterdir())
+        if path.suffix in (".csv", ".py")
+    }
     return files[one_of("example", name, files)]

@@ -30,3 +30,9 @@ def test_verdicts_follow_from_the_tests(tmp_path):
     assert list(report.claims()["verdict"]) == ["replicates", "partly", "does not replicate"]
     with pytest.raises(TypeError, match="at least one test"):
         report.claim("d", "theirs", "ours")
+
+
+def test_exported_text_is_never_a_formula(tmp_path):
+    table = pd.DataFrame({"=name": ["=1+1", "@x", "plain"], "value": [-1, 2, 3]})
+    igsslab.Report(tmp_path).table("rows", table)
+    assert (tmp_path / "rows.csv").read_text() == "'=name,value\n'=1+1,-1\n'@x,2\nplain,3\n"

@@ -19,6 +19,7 @@ from igsslab.plots.rule_analysis import (
     primitive_importance,
     rule_errors,
 )
+from igsslab.plots.rule_evidence import discovery, rule_fit
 from igsslab.plots.rule_search import (
     adaptive_against_standard,
     answer_counts,
@@ -42,6 +43,7 @@ __all__ = [
     "complexity",
     "confidence",
     "cost_against_error",
+    "discovery",
     "dynamics",
     "exit_curves",
     "factor_presence",
@@ -51,6 +53,7 @@ __all__ = [
     "parameter_space",
     "primitive_importance",
     "rule_errors",
+    "rule_fit",
     "runs_over_time",
     "savings_against_error",
     "search_progress",

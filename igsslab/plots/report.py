@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
 from igsslab.plots.style import Plot, write_csv
+
+Result = TypeVar("Result")
 
 
 class Table(pd.DataFrame):
@@ -33,6 +36,11 @@ class Report:
         """Save a table as CSV."""
         write_csv(table, self.folder / f"{name}.csv")
         return Table(table)
+
+    def text(self, name: str, result: Result) -> Result:
+        """Save what a result prints, as NAME.txt."""
+        (self.folder / f"{name}.txt").write_text(f"{result}\n", encoding="utf-8")
+        return result
 
     def claim(self, claim: str, published: str, ours: str, *holds: bool) -> None:
         """Note a paper's claim, with whether each of its parts holds in our results."""

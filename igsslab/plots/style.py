@@ -7,6 +7,7 @@ import io
 import string
 import threading
 from collections.abc import Callable, Iterable, Mapping
+from numbers import Number
 from pathlib import Path
 from typing import Any, ParamSpec
 
@@ -97,13 +98,23 @@ class Plot(Figure):
 def write_csv(table: pd.DataFrame, path: str | Path) -> None:
     """The index is written if it has a name. A very long table is compressed, to PATH.gz."""
     long = len(table) > LONG_TABLE
-    table.to_csv(
+    table = pd.DataFrame(table).reset_index(drop=not any(table.index.names), allow_duplicates=True)
+    for at in np.flatnonzero([kind.kind == "O" for kind in table.dtypes]):
+        table.isetitem(at, table.iloc[:, at].map(_as_text))
+    table.rename(columns=_as_text).to_csv(
         f"{path}.gz" if long else path,
-        index=any(table.index.names),
+        index=False,
         float_format="%.4g" if long else "%.6g",
         lineterminator="\n",
         compression={"method": "gzip", "mtime": 0} if long else None,
     )
+
+
+def _as_text(cell: Any) -> Any:
+    """Spreadsheets run text that starts like a formula, unless an apostrophe leads it."""
+    if isinstance(cell, Number) or not str(cell).startswith(("=", "+", "-", "@", "\t", "\r")):
+        return cell
+    return f"'{cell}"
 
 
 def colour(index: int) -> str:

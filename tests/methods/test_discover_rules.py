@@ -8,9 +8,14 @@ import pytest
 import igsslab
 from igsslab import Evolution, InputError, Rule
 from igsslab.methods.rules.scoring import Scorer
-from igsslab.methods.rules.target import read_target
+from igsslab.methods.rules.studies import StationStudy
 
-BRIEF = {"evolution": Evolution(rounds=2, generations=4, population=12), "runs": 5, "finalists": 3}
+BRIEF = {
+    "evolution": Evolution(rounds=2, generations=4, population=12),
+    "runs": 5,
+    "finalists": 3,
+    "method": "adaptive",
+}
 
 
 def test_error_is_the_authors_formula(small_station, small_target):
@@ -50,8 +55,8 @@ def test_finds_a_rule_that_fits_as_well_as_the_truth(small_station, method, trut
 def test_the_check_keeps_the_truth_and_rejects_a_wrong_rule(small_station):
     rejected = {"rand(Fd + Fc)": 0, "rand(Fd + Fw)": 0}
     for seed in range(40):
-        target = read_target(small_station.summary("rand(Fd + Fc)", 100, seed), small_station)
-        scorer = Scorer(small_station, target, 20, None)
+        target = small_station.summary("rand(Fd + Fc)", 100, seed)
+        scorer = Scorer(StationStudy(small_station, target, None), 20, None)
         for text in rejected:
             rejected[text] += (
                 scorer.check(20, Rule.parse(text), 1000 + seed).details["p_value"] <= 0.05
@@ -64,7 +69,7 @@ def test_says_so_when_nothing_fits(small_station, small_target):
     doubled = small_target.assign(cumulative_mean=2 * small_target["cumulative_mean"])
     found = igsslab.discover_rules(small_station, doubled, seed=1, **BRIEF)
     assert found.plausible == []
-    assert "No finalist fits" in repr(found)
+    assert "No rule fits" in repr(found)
 
 
 def test_same_answer_on_any_workers_and_in_threads(small_station, small_target):
@@ -106,12 +111,12 @@ def test_history_and_its_summaries(small_station, small_target):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda t: t.to_numpy(), "must be a DataFrame"),
+        (lambda t: t.to_numpy(), "DataFrame"),
         (lambda t: t.drop(columns="exit"), "lacks exit"),
-        (lambda t: t.assign(exit=t["exit"] + 1), "exit 2 in row 1, but the model has 2 exits"),
+        (lambda t: t.assign(exit=t["exit"] + 1), "exit 2 in data row 2, but the model has 2 exits"),
         (lambda t: t.assign(step=t["step"] * 2), "the model runs 240 steps"),
         (lambda t: t.iloc[[0, 1, 1]], "step 0 at exit 1 twice"),
-        (lambda t: t.assign(flow_mean="many"), "'flow_mean' holds 'many' in row 0"),
+        (lambda t: t.assign(flow_mean="many"), "'flow_mean' holds 'many' in data row 1"),
         (lambda t: t.assign(flow_sd=np.inf), "'flow_sd' holds 'inf'"),
         (lambda t: t.assign(runs=t["exit"]), "number of observed runs"),
         (lambda t: t.iloc[:0], "no cumulative_mean or flow_mean"),
@@ -128,6 +133,8 @@ def test_bad_targets_are_refused(small_station, small_target, spoil, message):
         ({"method": "adaptve"}, "Did you mean 'adaptive'"),
         ({"runs": 1}, "runs must be at least 2"),
         ({"budget": 100}, "too small"),
+        ({"evolution": Evolution()}, "is for method='adaptive'"),
+        ({"factors": ["a"]}, "leave out factors"),
         ({"workers": 0}, "workers must be at least 1"),
         ({"evolution": {"population": 5}}, "igsslab.Evolution"),
     ],

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import html
+import importlib
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
+from igsslab.errors import InputError
 from igsslab.models.rule import SELECTORS, Rule
 
-SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.025  # with the race's early exits, about 5% in all
+MOST_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,24 +22,33 @@ class Discovery:
     """What `discover_rules` found.
 
     Attributes:
-        best: The method's answer, in its plainest form.
-        finalists: The behaviours that the search ranked highest, `best` first. Each has the
-            `lowest_seen` error, its `error` on fresh runs with a `standard_error`, and a `p_value`:
-            the chance of a target as far from the rule as this one, if the rule had made it.
-        history: A row per evaluation: `round`, `generation`, the `tree` and its `rule`, the `error`
-            with its two uncapped parts, the `fitness` that selection used, and the `seed`.
+        finalists: The leading behaviours, `best` first, each with its `error` on fresh runs, a
+            `standard_error` and a `p_value`. Racing adds the observed `runs_to_separate` it from
+            `best`; genetic programming adds the `lowest_seen` error.
+        candidates: Every behaviour that was tested, simplest first: its `runs`, whether it is
+            `plausible`, and its `p_value`, the chance of a target this far off if it were true.
+        history: A row per evaluation, with its `round`, `rule`, `error`, `seed` and any `failure`.
+            Genetic programming adds the `generation`, `tree` and the `fitness` that it selected on.
         factors: The model's factors.
-        simulations: The runs of the model, in the search and the check of the finalists.
+        observed_runs, simulations: The runs behind the target, and the runs of the model.
         method, seed: What repeats the search.
+        comparison: From racing, each tested measure's mean and SD, as observed and under `best`.
     """
 
-    best: Rule
     finalists: pd.DataFrame
+    candidates: pd.DataFrame
     history: pd.DataFrame
     factors: tuple[str, ...]
+    observed_runs: int
     simulations: int
     method: str
     seed: int
+    comparison: pd.DataFrame | None = None
+
+    @property
+    def best(self) -> Rule:
+        """The method's answer, in its plainest form. If nothing `fits`, only the least bad."""
+        return self.finalists["rule"].iloc[0]
 
     @property
     def error(self) -> float:
@@ -43,13 +57,90 @@ class Discovery:
 
     @property
     def plausible(self) -> list[Rule]:
-        """The finalists that the target does not reject at the 5% level, simplest first."""
-        kept = self.finalists[self.finalists["p_value"] > SIGNIFICANCE].sort_values("error")
-        return sorted(kept["rule"], key=lambda rule: rule.nodes)
+        """The tested rules that the data cannot reject, simplest first."""
+        return list(self.candidates["rule"][self.candidates["plausible"]])
+
+    @property
+    def fits(self) -> bool:
+        """Whether any rule is plausible."""
+        return bool(self.candidates["plausible"].any())
+
+    @property
+    def factor_status(self) -> dict[str, str]:
+        """A factor is needed if every plausible rule has it, and excluded if none has."""
+        uses = {name: {name in rule.weights for rule in self.plausible} for name in self.factors}
+        return {
+            n: "needed" if u == {True} else "excluded" if u == {False} else "undecided"
+            for n, u in uses.items()
+        }
+
+    @property
+    def more_runs(self) -> float | None:
+        """Roughly the further observed runs that would separate `best` from half its rivals.
+
+        Infinite if even our simulations cannot tell them apart. None with no rivals or no estimate.
+        """
+        needs = self.finalists.get("runs_to_separate", pd.Series()).dropna()
+        if not (self.fits and len(needs)):
+            return None
+        return max(float(needs.sort_values().iloc[(len(needs) - 1) // 2]) - self.observed_runs, 0)
+
+    @property
+    def notes(self) -> list[str]:
+        """What the data support, in sentences."""
+        plausible, notes = self.plausible, []
+        if plausible:
+            named = ", ".join(map(str, plausible[:MOST_NAMED])) + ", ..." * (
+                len(plausible) > MOST_NAMED
+            )
+            notes.append(
+                f"The data cannot reject {len(plausible):,} of {len(self.candidates):,} rules "
+                f"tested: {named}."
+            )
+            by_status = pd.Series(list(self.factor_status)).groupby(
+                list(self.factor_status.values())
+            )
+            notes.append(
+                " ".join(
+                    f"{status.capitalize()}: {', '.join(names)}." for status, names in by_status
+                )
+            )
+        else:
+            notes.append(
+                f"No rule fits: the data reject all {len(self.candidates):,} that were tested."
+            )
+        thin = self.candidates["plausible"] & (2 * self.candidates["runs"] < self.observed_runs)
+        if thin.any():
+            notes.append(f"{thin.sum():,} of those had few runs. A larger budget may reject them.")
+        if self.more_runs == math.inf:
+            notes.append(
+                "The leaders are too much alike for more runs of this experiment to separate them."
+            )
+        elif self.more_runs:
+            notes.append(
+                f"About {self.more_runs:,.0f} more observed runs would separate the leaders."
+            )
+        if len(failures := self.history["failure"].dropna()):
+            notes.append(
+                f"The model failed in {len(failures):,} evaluations. The first: {failures.iloc[0]}"
+            )
+        return notes
+
+    def plot(self) -> Any:
+        """The finalists' errors, and how many plausible rules use each factor."""
+        return importlib.import_module("igsslab.plots").discovery(self)  # as in Fit.plot
+
+    @property
+    def _evolved(self) -> pd.DataFrame:
+        if "tree" not in self.history:
+            raise InputError(
+                "Racing has no trees or generations. Use method='adaptive' or 'standard'."
+            )
+        return self.history
 
     def generations(self) -> pd.DataFrame:
         """A row per generation: its size, its mean and lowest errors, and its fittest rule."""
-        table = self.history.groupby(["round", "generation"]).agg(
+        table = self._evolved.groupby(["round", "generation"]).agg(
             population=("error", "size"),
             mean_error=("error", "mean"),
             mean_fitness=("fitness", "mean"),
@@ -63,13 +154,13 @@ class Discovery:
 
     def leaders(self, count: int = 5) -> pd.DataFrame:
         """The lowest errors seen, a row per rule as written, like the paper's Table 2."""
-        ranked = self.history.sort_values("error", kind="stable")
+        ranked = self._evolved.sort_values("error", kind="stable")
         ranked = ranked[~ranked["rule"].astype(str).duplicated()]
         return ranked[["round", "generation", "rule", "error"]].head(count).reset_index(drop=True)
 
     def primitives(self) -> pd.DataFrame:
         """A row per evaluation: its selector, its counts of + and -, and each factor's weight."""
-        rules, trees = self.history["rule"], self.history["tree"]
+        rules, trees = self.history["rule"], self._evolved["tree"]
         return pd.DataFrame(
             {name: [int(rule.selector == name) for rule in rules] for name in SELECTORS}
             | {"add": trees.str.count(r"\+"), "subtract": trees.str.count("-")}
@@ -98,21 +189,16 @@ class Discovery:
         table["correlation"] = features.assign(error=values).corr()["error"]
         return table.sort_values("importance", ascending=False)
 
-    def _headline(self) -> str:
-        plausible = ", ".join(map(str, self.plausible))
-        return (
-            f"Best rule by {self.method} GP: {self.best}, with error {self.error:.3f} on fresh "
-            f"runs ({self.simulations:,} simulations, seed {self.seed}).\n"
-            + (
-                f"The data cannot reject: {plausible}."
-                if plausible
-                else "No finalist fits the data."
-            )
+    def _lines(self) -> list[str]:
+        headline = (
+            f"Best rule: {self.best}, with error {self.error:.3f} on fresh runs "
+            f"({self.method}, {self.simulations:,} simulations, seed {self.seed})."
         )
+        return [headline, *self.notes]
 
     def __repr__(self) -> str:
-        return self._headline()
+        return "\n".join(self._lines())
 
     def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{html.escape(line)}</p>" for line in self._headline().splitlines())
-        return lines + self.finalists.to_html(index=False, float_format="{:.3f}".format)
+        lines = "".join(f"<p>{html.escape(line)}</p>" for line in self._lines())
+        return lines + self.finalists.to_html(index=False, float_format="{:.3g}".format)

@@ -12,7 +12,7 @@ OPERATORS = ("+", "-")
 
 
 @lru_cache(maxsize=4096)
-def tree_rule(tree: Tree) -> Rule:
+def tree_rule(tree: Tree, factors: tuple[str, ...]) -> Rule:
     """With only + and -, a tree is its selector and one whole weight a factor."""
     weights: Counter[str] = Counter()
     signs = [1]
@@ -22,7 +22,7 @@ def tree_rule(tree: Tree) -> Rule:
             signs += [sign if node == "+" else -sign, sign]
         else:
             weights[node] += sign
-    return Rule(tree[0], weights)
+    return Rule(tree[0], weights, factors)
 
 
 def tree_text(tree: Tree) -> str:

@@ -1,0 +1,187 @@
+"""Observed departures from a station, in any usual table, as the summary that a search fits."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from igsslab.errors import InputError, positive, whole_number
+from igsslab.models import StationSim
+from igsslab.models.station.curves import STATISTICS, curves_table
+from igsslab.tables.columns import find_column, match_name, numbers_in
+from igsslab.tables.read import TableSource, read_table
+
+_STEP, _EXIT, _RUN = (
+    ("step", "time", "t", "time_step", "tick"),
+    ("exit", "gate"),
+    ("run", "replicate", "trial"),
+)
+_LEFT = ("exit_time", "exit_time_s", "exit_step", "left")
+_COUNT, _CUMULATIVE = (
+    ("count", "flow", "exits"),
+    ("cumulative", "cumulative_count", "cumulative_exits"),
+)
+
+
+def _first(table: pd.DataFrame, spellings: tuple[str, ...]) -> str | None:
+    return next((found for name in spellings if (found := match_name(name, table.columns))), None)
+
+
+def read_departures(
+    source: TableSource, station: StationSim, *, runs: int | None = None, step_length: float = 1.0
+) -> pd.DataFrame:
+    """Turn observations into a table like that of `StationSim.summary`.
+
+    The table may be such a summary; a wide one, with columns like "exit 0 cumulative mean"; counts
+    by `run`, `step` and exit; or a row per pedestrian, with `exit`, `exit_time` and perhaps `run`.
+
+    Args:
+        runs: The number of runs behind a summary that has no column `runs`.
+        step_length: The time that one step takes, in the unit of `exit_time`.
+    """
+    table = read_table(source)
+    table = table.reset_index(drop=not any(table.index.names))
+    statistics = {name: found for name in STATISTICS if (found := match_name(name, table.columns))}
+    if left := _first(table, _LEFT):
+        return _from_pedestrians(table, station, left, positive("step_length", step_length))
+    if _first(table, _STEP) is None:
+        raise InputError(
+            f"The target lacks step, or exit_time for a row per pedestrian. It has {list(table)}."
+        )
+    if statistics and _first(table, _EXIT) is None:
+        raise InputError(f"The target lacks exit. It has {list(table)}.")
+    if _first(table, _EXIT) is None:
+        table = _lengthened(table, len(station.exit_points))
+        statistics = {name: name for name in STATISTICS if name in table}
+    if not statistics:
+        return _from_counts(table, station)
+    summary = pd.DataFrame(
+        {"step": table[find_column(table, *_STEP)], "exit": table[find_column(table, *_EXIT)]}
+        | {name: table[column] for name, column in statistics.items()}
+    )
+    if runs is not None:
+        return summary.assign(runs=whole_number("runs", runs))
+    if (column := _first(table, ("runs", "n"))) is None:
+        raise InputError(
+            "A summary needs its number of runs. Add a column runs, or pass target_runs=."
+        )
+    return summary.assign(runs=table[column])
+
+
+def _lengthened(table: pd.DataFrame, exits: int) -> pd.DataFrame:
+    """A column for each exit and statistic becomes a row for each exit."""
+    shared = [name for names in (_STEP, _RUN, ("runs", "n")) if (name := _first(table, names))]
+    parts: dict[int, dict[str, pd.Series]] = {}
+    for column in (name for name in table if name not in shared):
+        words = str(column).lower()
+        kind = "cumulative" if "cum" in words else "flow" if "flow" in words else None
+        measure = (
+            "sd"
+            if re.search("sd|std|deviation", words)
+            else "mean"
+            if re.search("mean|avg|average", words)
+            else None
+        )
+        if len(numbers := re.findall(r"\d+", words)) != 1 or (measure and not kind):
+            raise InputError(
+                f"Cannot tell what the column {column!r} holds. Name it like 'exit 0 cumulative "
+                "mean' or 'exit 1 flow sd', or like 'exit 0' for counts, or leave it out."
+            )
+        own, name = (
+            parts.setdefault(int(numbers[0]), {}),
+            f"{kind}_{measure}" if measure else kind or "count",
+        )
+        if name in own:
+            raise InputError(f"Two columns hold the {name} of exit {numbers[0]}. Keep one.")
+        own[name] = pd.Series(numbers_in(table, column, least=0))
+    if not parts:
+        raise InputError(f"The target has no counts or statistics. It has {list(table)}.")
+    # A column for every exit may be numbered from anywhere; the paper's are 3 and 4.
+    labels = dict(
+        zip(sorted(parts), range(exits) if len(parts) == exits else sorted(parts), strict=True)
+    )
+    return pd.concat(
+        [table[shared].assign(exit=labels[n], **own) for n, own in parts.items()], ignore_index=True
+    )
+
+
+def whole_numbers(table: pd.DataFrame, column: str, count: int, reason: str) -> np.ndarray:
+    values = numbers_in(table, column, gaps=False, least=0)
+    if (wrong := (values % 1 != 0) | (values >= count)).any():
+        raise InputError(
+            f"The target has {column} {values[wrong][0]:g} in data row {wrong.argmax() + 1}, but "
+            f"{reason}, numbered 0 to {count - 1:,}. Renumber the target, or change the model."
+        )
+    return values.astype(int)
+
+
+def _run_numbers(table: pd.DataFrame) -> np.ndarray:
+    if (column := _first(table, _RUN)) is None:
+        return np.zeros(len(table), int)
+    if table[column].isna().any():
+        raise InputError(f"The column {column!r} is empty in some rows. Name each row's run.")
+    return pd.factorize(table[column])[0]
+
+
+def _exit_numbers(table: pd.DataFrame, station: StationSim) -> np.ndarray:
+    exits = len(station.exit_points)
+    return whole_numbers(table, find_column(table, *_EXIT), exits, f"the model has {exits} exits")
+
+
+def _summary(flow: np.ndarray, cumulative: np.ndarray) -> pd.DataFrame:
+    """From arrays (runs, exits, steps)."""
+    spreads = [a.std(axis=0, ddof=1) if len(a) > 1 else a[0] * np.nan for a in (cumulative, flow)]
+    return curves_table(
+        np.array([cumulative.mean(axis=0), spreads[0], flow.mean(axis=0), spreads[1]]), len(flow)
+    )
+
+
+def _from_pedestrians(
+    table: pd.DataFrame, station: StationSim, left: str, step_length: float
+) -> pd.DataFrame:
+    """Those with no exit time had not left when the observation ended."""
+    run, steps = (
+        _run_numbers(table),
+        np.floor(numbers_in(table, left, least=0) / step_length + 1e-9),
+    )
+    if (late := steps >= station.steps).any():
+        raise InputError(
+            f"The pedestrian in data row {late.argmax() + 1} leaves at step {steps[late][0]:g}, "
+            f"but the model runs {station.steps:,}. Raise steps, or set step_length in "
+            "igsslab.read_departures."
+        )
+    gone, gate = ~np.isnan(steps), find_column(table, *_EXIT)
+    gates = _exit_numbers(table.assign(**{gate: table[gate].where(gone, 0)}), station)
+    flow = np.zeros((run.max(initial=0) + 1, len(station.exit_points), station.steps))
+    np.add.at(flow, (run[gone], gates[gone], steps[gone].astype(int)), 1)
+    return _summary(flow, flow.cumsum(axis=2))
+
+
+def _from_counts(table: pd.DataFrame, station: StationSim) -> pd.DataFrame:
+    """A step with no row had no departures. Cumulative counts are known only where given."""
+    steps = whole_numbers(
+        table, find_column(table, *_STEP), station.steps, f"the model runs {station.steps:,} steps"
+    )
+    where, running = (
+        (_run_numbers(table), _exit_numbers(table, station), steps),
+        _first(table, _CUMULATIVE),
+    )
+    if (twice := pd.MultiIndex.from_arrays(where).duplicated()).any():
+        raise InputError(
+            f"Data row {twice.argmax() + 1} repeats a run, step and exit. Keep one row for each."
+        )
+    counts = np.full(
+        (where[0].max(initial=0) + 1, len(station.exit_points), station.steps),
+        np.nan if running else 0.0,
+    )
+    counts[where] = numbers_in(table, running or find_column(table, *_COUNT), least=0)
+    if running:
+        return _summary(np.diff(counts, axis=2, prepend=0), counts)
+    if np.nansum(counts, axis=(1, 2)).max() > station.agents:
+        raise InputError(
+            f"A run has more departures than the model's {station.agents} agents. Raise agents, or "
+            "if the counts are running totals, put 'cumulative' in their column's name."
+        )
+    return _summary(counts, counts.cumsum(axis=2))

@@ -1,0 +1,107 @@
+"""Weekly surveillance exports, as CDC FluView writes them."""
+
+from __future__ import annotations
+
+import re
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from igsslab.errors import InputError, one_of
+from igsslab.tables.columns import find_column, match_name, numbers_in, tidy_name
+from igsslab.tables.read import TableSource, read_table
+
+FIRST_WEEK = 40  # of an influenza season
+_USUAL_COLUMN = "ILITOTAL"
+
+
+def week_start(year: int, week: int) -> date:
+    """The Sunday that starts an MMWR week. Week 1 is the one that holds 4 January."""
+    fourth = date(year, 1, 4)
+    return fourth - timedelta(fourth.isoweekday() % 7) + timedelta(weeks=week - 1)
+
+
+def read_fluview(
+    source: TableSource,
+    region: str | None = None,
+    column: str | None = None,
+    season: str | int | None = None,
+) -> pd.Series:
+    """One region's weekly values, by the Sunday that starts each week, with NaN for missing weeks.
+
+    Args:
+        region: Needed if the file has several.
+        column: By default ILITOTAL.
+        season: Like "2017-18", or its first year. It runs from week 40 to its last week in the
+            file, week 39 at most. By default all weeks.
+    """
+    table = read_table(source)
+    values = numbers_in(table, find_column(table, column or _USUAL_COLUMN))
+    series = pd.Series(values, _weeks(table), name=find_column(table, column or _USUAL_COLUMN))
+    series = series[_in_region(table, region)]
+    first = series.index.min()
+    if season is not None:
+        year = _first_year(season)
+        first, after = (pd.Timestamp(week_start(y, FIRST_WEEK)) for y in (year, year + 1))
+        if not (inside := (series.index >= first) & (series.index < after)).any():
+            raise InputError(
+                f"The file has no week of the season {season}. Choose one between "
+                f"{series.index.min():%Y-%m-%d} and {series.index.max():%Y-%m-%d}."
+            )
+        series = series[inside]
+    if (twice := series.index.duplicated()).any():
+        raise InputError(
+            f"The week of {series.index[twice][0]:%Y-%m-%d} is there twice. Keep one row for each."
+        )
+    if series.isna().all():
+        raise InputError(
+            f"The column {series.name!r} has no value for that region and season. Choose another."
+        )
+    return series.reindex(pd.date_range(first, series.index.max(), freq="7D", name="week_start"))
+
+
+def _weeks(table: pd.DataFrame) -> pd.DatetimeIndex:
+    years, weeks = (
+        numbers_in(table, find_column(table, n, f"MMWR {n}"), gaps=False, least=1)
+        for n in ("year", "week")
+    )
+    starts = []
+    for row, (year, week) in enumerate(zip(years, weeks, strict=True), 1):
+        known = year % 1 == week % 1 == 0 and 1900 <= year <= 2200 and week <= 53
+        if not known or (start := week_start(int(year), int(week))) >= week_start(int(year) + 1, 1):
+            raise InputError(
+                f"Data row {row} has week {week:g} of {year:g}, which is no MMWR week. Correct it."
+            )
+        starts.append(start)
+    if not starts:
+        raise InputError("The table has no rows. Export it again.")
+    return pd.DatetimeIndex(starts)
+
+
+def _in_region(table: pd.DataFrame, region: str | None) -> np.ndarray:
+    column, kind = (match_name(name, table.columns) for name in ("region", "region type"))
+    if column is None and region is None:
+        return np.ones(len(table), bool)
+    cells = table[find_column(table, "region")].astype(object)
+    if kind is not None:  # a national export has X for its region
+        cells = cells.where(cells.notna() & (cells != "X"), table[kind])
+    names = cells.map(tidy_name)
+    choices = list(names.unique())
+    if region is None and len(choices) > 1:
+        raise InputError(f"The file has {len(choices)} regions. Set region to one of {choices}.")
+    chosen = (
+        choices[0]
+        if region is None
+        else match_name(region, choices) or one_of("region", region, choices)
+    )
+    return (names == chosen).to_numpy()
+
+
+def _first_year(season: str | int) -> int:
+    found = re.fullmatch(
+        r"((?:19|20|21)\d\d)(?:\s*[-/_\u2013]\s*(\d\d|\d{4}))?", str(season).strip()
+    )
+    if not found or (found[2] and not str(int(found[1]) + 1).endswith(found[2])):
+        raise InputError(f"season must be like '2017-18', not {season!r}.")
+    return int(found[1])

@@ -1,0 +1,137 @@
+"""The default search, on a station and on other people's models."""
+
+import itertools
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import igsslab
+from igsslab import InputError, ModelError, Rule
+from igsslab.methods.rules.behaviours import rules_of_size
+from igsslab.methods.rules.evidence import Evidence
+from igsslab.methods.rules.studies import StationStudy
+
+FACTORS = ["near", "cheap"]
+SHOPS = np.array([[0.9, 0.1], [0.5, 0.7], [0.1, 0.8]])
+
+
+def shoppers(rule, seed):
+    return np.random.default_rng(seed).multinomial(200, rule.chances(SHOPS))
+
+
+def observe(model, text, factors, runs=100):
+    return [model(Rule.parse(text, factors), seed) for seed in range(runs)]
+
+
+def test_every_small_behaviour_is_listed_once():
+    listed = [rule for total in range(4) for rule in rules_of_size(total, tuple(FACTORS))]
+    every = {
+        Rule(selector, dict(zip(FACTORS, weights, strict=True)))
+        for selector in ("rand", "max", "min")
+        for weights in itertools.product(range(-3, 4), repeat=2)
+        if sum(map(abs, weights)) <= 3
+    }
+    assert len(listed) == len(set(listed))
+    assert set(listed) == every
+
+
+def test_the_test_rarely_rejects_the_truth_and_is_gentler_on_few_runs(small_station):
+    rules = [Rule.parse(text) for text in ("rand(Fd + Fc)", "rand(Fd + Fw)", "rand(0)", "max(Fd)")]
+    rejected = {}
+    for runs in (3, 100):
+        p_values = []
+        for seed in range(40):
+            study = StationStudy(small_station, small_station.summary(rules[0], runs, seed), None)
+            pools = {r: study.measures(study.simulate(r, 400, 1000 + seed)) for r in rules}
+            p_values.append(Evidence(study, pools, rules[0]).p_values(rules))
+        rejected[runs] = (np.array(p_values) <= 0.04).sum(axis=0)
+        assert rejected[runs][0] <= 6
+    assert rejected[3][1] < 38 <= rejected[100][1]
+
+
+def test_on_a_station(small_station):
+    target = small_station.summary("rand(Fw + Fc)", 100, seed=1)
+    found, again = (
+        igsslab.discover_rules(small_station, target, budget=20_000, seed=1, workers=n)
+        for n in (1, 2)
+    )
+    assert Rule.parse("rand(Fw + Fc)") in found.plausible
+    assert not {Rule.parse("rand(0)"), Rule.parse("max(Fd)")} & set(found.plausible)
+    assert found.best in found.plausible
+    assert found.simulations <= 20_000
+    assert found.history["runs"].max() > 20 * found.history["runs"].median()
+    assert again.candidates.equals(found.candidates)
+    with pytest.raises(InputError, match="no trees"):
+        found.generations()
+
+
+def test_says_which_factors_matter(tmp_path):
+    found = igsslab.discover_rules(
+        shoppers, observe(shoppers, "rand(cheap)", FACTORS), factors=FACTORS, seed=1
+    )
+    assert str(found.best) == "rand(cheap)"
+    assert found.factor_status == {"near": "excluded", "cheap": "needed"}
+    found.plot().save(tmp_path / "found")
+    assert pd.read_csv(tmp_path / "found_factors.csv")["Seek it"].tolist() == [
+        0,
+        len(found.plausible),
+    ]
+
+
+def test_the_runs_it_asks_for_do_separate_the_leaders():
+    def search(runs):
+        target = observe(shoppers, "rand(2near + cheap)", FACTORS, runs)
+        return igsslab.discover_rules(shoppers, target, factors=FACTORS, seed=1)
+
+    few = search(2)
+    assert 0 < few.more_runs < np.inf
+    assert len(search(2 + int(few.more_runs) * 2).plausible) < len(few.plausible)
+
+
+def test_says_when_no_rule_fits():
+    target = [
+        np.random.default_rng(seed).multinomial(200, [0.5, 0.02, 0.48]) + 5 for seed in range(50)
+    ]
+    found = igsslab.discover_rules(shoppers, target, factors=FACTORS, seed=1)
+    assert (found.fits, found.plausible, found.more_runs) == (False, [], None)
+    assert "No rule fits" in repr(found)
+    assert found.plot().axes[1].get_title("left").endswith("No rule fits")
+
+
+@pytest.mark.parametrize("truth", ["max(2alike + quiet)", "rand(central - alike)"])
+def test_recovers_a_rule_of_residential_choice(truth):
+    model = igsslab.load_function(f"{igsslab.example_data('example_models')}:schelling")
+    factors = ["alike", "quiet", "central"]
+    found = igsslab.discover_rules(
+        model, observe(model, truth, factors), factors=factors, seed=1, workers=2
+    )
+    assert Rule.parse(truth, factors) in found.plausible
+    assert len(found.plausible) < 0.05 * len(found.candidates)
+    assert found.factor_status["alike"] == "needed"
+
+
+def test_a_failing_model_is_reported():
+    def fragile(rule, seed):
+        if rule.selector == "min":
+            raise RuntimeError("<b>no</b>")
+        return shoppers(rule, seed)
+
+    target = observe(shoppers, "rand(near)", FACTORS)
+    found = igsslab.discover_rules(fragile, target, factors=FACTORS, seed=1, budget=3000)
+    assert "&lt;b&gt;no" in found._repr_html_()
+    with pytest.raises((InputError, ModelError), match="returns 2 numbers"):
+        igsslab.discover_rules(lambda rule, seed: [1, 2], target, factors=FACTORS)
+
+
+def test_choices_follow_the_chances():
+    rule = Rule.parse("rand(near - cheap)", FACTORS)
+    assert rule.chances([[0.9, 0.3], [0.5, 0.3], [0.1, 0.8]]) == pytest.approx([0.75, 0.25, 0])
+    many = np.tile([[0.9, 0.3], [0.5, 0.3], [0.1, 0.8]], (4000, 1, 1))
+    picks = rule.choose(many, np.random.default_rng(0))
+    assert np.bincount(picks, minlength=3) / 4000 == pytest.approx([0.75, 0.25, 0], abs=0.025)
+    by_name = {"cheap": SHOPS[:, 1], "near": SHOPS[:, 0]}
+    assert Rule.parse("min(near)", FACTORS).choose(by_name, random.Random(0)) == 2
+    with pytest.raises(InputError, match="a column for each"):
+        rule.chances(SHOPS.T)
