@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -50,6 +51,58 @@ def test_plain_papermill_runs_a_paper(name, tmp_path):
     assert "unknown parameter" not in finished.stderr
     check_results(tmp_path / "results" / name, tmp_path / "out.ipynb", figures)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.ipynb", "results"]
+
+
+def run_on_own_files(folder, name, **values):
+    command = [sys.executable, "-m", "igsslab", "run", name, *flags(values)]
+    finished = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr[-3000:]
+    results = folder / "results" / name
+    assert list(results.glob("*.png"))
+    return results
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("discover_rules", "Best rule"), ("calibrate_model", "trade"), ("infer_dynamics", "prey")],
+)
+def test_your_data_notebooks_run_as_shipped(tmp_path, name, words):
+    assert words in (run_on_own_files(tmp_path, name) / "report.txt").read_text("utf-8")
+
+
+def test_dynamics_from_a_workbook(tmp_path):
+    months = np.arange(36)
+    sales = pd.DataFrame({"Month": months, "Sold": 900 / (1 + 89 * np.exp(-0.3 * months))})
+    sales.to_excel(tmp_path / "sales.xlsx", index=False)
+    results = run_on_own_files(tmp_path, "infer_dynamics", data="sales.xlsx", time="Month")
+    constants = pd.read_csv(results / "constants.csv")
+    assert (abs(constants["value"] - 0.3) < 0.003).any()
+    assert "Sold" in (results / "model.xmile").read_text("utf-8")
+
+
+def test_calibration_of_a_model_file_to_a_fluview_export(tmp_path):
+    (tmp_path / "line.py").write_text(
+        "def f(p, seed):\n    return [p['a'] * (w + p['b']) for w in range(12)]\n"
+    )
+    rows = [
+        f"States,{state},2017,{40 + w},{a * (w + 1)}"
+        for w in range(12)
+        for state, a in (("Ohio", 7), ("Utah", 3))
+    ]
+    (tmp_path / "ILINet.csv").write_text(
+        "\n".join(["Visits", "REGION TYPE,REGION,YEAR,WEEK,ILITOTAL", *rows[:8], *rows[10:]])
+    )
+    results = run_on_own_files(
+        tmp_path,
+        "calibrate_model",
+        data="ILINet.csv",
+        region="Ohio",
+        season="2017-18",
+        model="line.py:f",
+        bounds="a 1 20",
+        fixed="b 1",
+    )
+    assert pd.read_csv(results / "parameters.csv")["best"][0] == pytest.approx(7, rel=0.02)
 
 
 def test_a_wheel_runs_outside_the_checkout(tmp_path):
