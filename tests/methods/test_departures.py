@@ -57,6 +57,7 @@ def test_all_forms_agree(people, tmp_path):
     [
         (lambda t: t.assign(exit_time=t["exit_time"] + 30), "step_length"),
         (lambda t: t.assign(exit=t["exit"] + 1), "numbered 0 to 1"),
+        (lambda t: t.assign(exit_time=np.nan), "nobody has left"),
         (lambda t: t.drop(columns="exit_time"), "lacks step"),
         (lambda t: pd.DataFrame({"step": [0], "exit 0 mean": [1]}), "Cannot tell what"),
         (lambda t: pd.DataFrame({"step": [0], "exit 0": [99]}), "running totals"),

@@ -3,6 +3,7 @@
 import itertools
 import random
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -110,6 +111,40 @@ def test_recovers_a_rule_of_residential_choice(truth):
     assert Rule.parse(truth, factors) in found.plausible
     assert len(found.plausible) < 0.05 * len(found.candidates)
     assert found.factor_status["alike"] == "needed"
+
+
+def test_a_mesa_model():
+    mesa = pytest.importorskip("mesa")
+
+    class Shopper(mesa.Agent):
+        def shop(self, rule):
+            self.model.visits[rule.choose(SHOPS, self.rng)] += 1
+
+    def town(rule, seed):
+        model = mesa.Model(rng=seed)
+        model.visits = [0, 0, 0]
+        Shopper.create_agents(model, 10).do("shop", rule)
+        return model.visits
+
+    target = observe(town, "rand(near)", FACTORS)
+    found = igsslab.discover_rules(town, target, factors=FACTORS, budget=3000, seed=1)
+    assert str(found.best) == "rand(near)"
+
+
+def test_a_numba_model():
+    @numba.njit
+    def spend(weights, generator):
+        return (SHOPS * weights).sum(axis=1) / max(np.abs(weights).sum(), 1) + generator.normal(
+            0, 0.1, 3
+        )
+
+    def model(rule, seed):
+        return spend(rule.vector, np.random.default_rng(seed)) + (rule.selector != "max")
+
+    found = igsslab.discover_rules(
+        model, observe(model, "max(2near - cheap)", FACTORS), factors=FACTORS, seed=1
+    )
+    assert str(found.best) == "max(2near - cheap)"
 
 
 def test_a_failing_model_is_reported():

@@ -153,6 +153,8 @@ def _from_pedestrians(
             "igsslab.read_departures."
         )
     gone, gate = ~np.isnan(steps), find_column(table, *_EXIT)
+    if not gone.any():
+        raise InputError(f"The column {left!r} is empty, so nobody has left. Fill in the times.")
     gates = _exit_numbers(table.assign(**{gate: table[gate].where(gone, 0)}), station)
     flow = np.zeros((run.max(initial=0) + 1, len(station.exit_points), station.steps))
     np.add.at(flow, (run[gone], gates[gone], steps[gone].astype(int)), 1)

@@ -28,12 +28,8 @@ SMALLEST_BUDGET = 500
 
 class Race:
     def __init__(self, scorer: Scorer, finalists: int, runner: Runner) -> None:
-        self._scorer, self._study, self._runner, self._finalists = (
-            scorer,
-            scorer.study,
-            runner,
-            finalists,
-        )
+        self._scorer, self._study = scorer, scorer.study
+        self._runner, self._finalists = runner, finalists
         if not self._study.observed.size:
             raise InputError(
                 "The default method needs cumulative_mean, or flow_mean from step 0 on."
