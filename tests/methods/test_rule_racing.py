@@ -12,7 +12,7 @@ import igsslab
 from igsslab import InputError, ModelError, Rule
 from igsslab.methods.rules.behaviours import rules_of_size
 from igsslab.methods.rules.evidence import Evidence
-from igsslab.methods.rules.studies import StationStudy
+from igsslab.methods.rules.studies import FunctionStudy, StationStudy
 
 FACTORS = ["near", "cheap"]
 SHOPS = np.array([[0.9, 0.1], [0.5, 0.7], [0.1, 0.8]])
@@ -50,6 +50,14 @@ def test_the_test_rarely_rejects_the_truth_and_is_gentler_on_few_runs(small_stat
         rejected[runs] = (np.array(p_values) <= 0.04).sum(axis=0)
         assert rejected[runs][0] <= 6
     assert rejected[3][1] < 38 <= rejected[100][1]
+
+
+def test_a_wild_leader_does_not_excuse_a_gross_miss():
+    generator, wild, steady = np.random.default_rng(0), Rule("max", {}), Rule("rand", {})
+    pools = {wild: generator.normal(50, 60, (200, 2)), steady: generator.normal(10, 3, (200, 2))}
+    study = FunctionStudy(shoppers, FACTORS, [[90, 10]], None)
+    of_wild, of_steady = Evidence(study, pools, wild).p_values([wild, steady])
+    assert of_steady < 0.001 < 0.1 < of_wild
 
 
 def test_on_a_station(small_station):

@@ -109,7 +109,9 @@ class Discovery:
             notes.append(
                 f"No rule fits: the data reject all {len(self.candidates):,} that were tested."
             )
-        thin = self.candidates["plausible"] & (2 * self.candidates["runs"] < self.observed_runs)
+        thin = self.candidates["plausible"] & (
+            self.candidates["runs"] < max(self.observed_runs / 2, 20)
+        )
         if thin.any():
             notes.append(f"{thin.sum():,} of those had few runs. A larger budget may reject them.")
         if self.more_runs == math.inf:

@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from scipy.stats import chi2
+from scipy.stats import t as student
 
 from igsslab.methods.rules.studies import Study
 from igsslab.models.rule import Rule
@@ -28,14 +29,18 @@ def _floor(measures: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """Added variance, so that a measure which the leader hardly varies does not count as exact."""
     variance, (means, sds) = measures.var(axis=0), np.nan_to_num(observed)
     floor = 0.005 * variance + np.maximum(sds**2 - 2 * variance, 0) + (1e-4 * means) ** 2 + 1e-30
-    return floor + 0.03 * (measures % 1 == 0).all(axis=0)
+    return floor + 0.03 * _whole(measures)
+
+
+def _whole(measures: np.ndarray) -> np.ndarray:
+    return np.all(measures % 1 == 0, axis=0)
 
 
 class Evidence:
     """`pools` has each rule's measures so far, as (runs, measures)."""
 
     def __init__(self, study: Study, pools: Mapping[Rule, np.ndarray], leader: Rule) -> None:
-        self._pools, self._runs = pools, study.target.runs
+        self._pools, self._runs, self._observed = pools, study.target.runs, study.observed
         self._seen = ~np.isnan(study.observed.ravel())
         self._seen[study.observed.shape[1] :] &= self._runs >= RUNS_FOR_SDS
         variance, floor = pools[leader].var(axis=0), _floor(pools[leader], study.observed)
@@ -111,7 +116,23 @@ class Evidence:
         along = (gaps @ self._directions) ** 2 / excess[:, :-1]
         main = chi2.sf(along.sum(axis=1), along.shape[1])
         overall = chi2.sf((gaps**2).sum(axis=1) / excess[:, -1], gaps.shape[1])
-        return np.minimum(main, 10 * overall)
+        p_values = np.minimum(main, 10 * overall)
+        if self._runs < RUNS_FOR_SDS:
+            p_values = np.minimum(p_values, [self._gross_miss(rule) for rule in rules])
+        return p_values
+
+    def _gross_miss(self, rule: Rule) -> float:
+        """A p-value for the worst mean, by the rule's own spread and with heavy tails.
+
+        With no SDs to match, the leader may vary so wildly that its covariance excuses anything.
+        """
+        pool = self._pools[rule]
+        if len(pool) < RUNS_FOR_OWN_NOISE:
+            return 1.0
+        variance = pool.var(axis=0, ddof=1) + _floor(pool, self._observed) + _whole(pool)
+        error = np.sqrt(variance * (1 / self._runs + 1 / len(pool)))
+        worst = np.nanmax(np.abs(pool.mean(axis=0) - self._observed[0]) / error)
+        return float(10 * pool.shape[1] * student.sf(worst, 10))
 
     def comparison(self, study: Study, rule: Rule) -> pd.DataFrame:
         """A row per measure: its mean and SD as observed, and under the rule."""
