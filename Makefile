@@ -14,7 +14,7 @@ lab: $(VENV)/installed
 	$(BIN)/igsslab lab
 
 figures: $(VENV)/installed
-	$(BIN)/igsslab run --scale paper --out figures
+	$(BIN)/igsslab run --scale paper --out figures --store results/.store
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

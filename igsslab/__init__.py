@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from igsslab.methods.calibration.fit import Fit as Fit
     from igsslab.methods.calibration.hull import Hull as Hull
     from igsslab.methods.calibration.search import calibrate as calibrate
+    from igsslab.methods.conduct import interrupted as interrupted
+    from igsslab.methods.conduct import load as load
     from igsslab.methods.dynamics.ensemble import (
         complexity_invariant_distance as complexity_invariant_distance,
     )
@@ -30,12 +32,15 @@ if TYPE_CHECKING:
     from igsslab.methods.rules.discovery import Discovery as Discovery
     from igsslab.methods.rules.search import discover_rules as discover_rules
     from igsslab.methods.rules.search import score_rules as score_rules
+    from igsslab.methods.stored import stored as stored
+    from igsslab.methods.sweep import sweep as sweep
     from igsslab.methods.town import build_town as build_town
     from igsslab.models.from_file import load_function as load_function
     from igsslab.models.rule import Rule as Rule
     from igsslab.optimizers.pso import Swarm as Swarm
     from igsslab.optimizers.tree_gp import Evolution as Evolution
     from igsslab.plots.report import Report as Report
+    from igsslab.runs.partial import Partial as Partial
     from igsslab.tables.fluview import read_fluview as read_fluview
     from igsslab.tables.read import read_table as read_table
     from igsslab.tables.series import read_series as read_series
@@ -57,6 +62,7 @@ _HOMES = {
     "ModelError": "errors",
     "Observation": "methods.abstraction.observers",
     "Observers": "methods.abstraction.observers",
+    "Partial": "runs.partial",
     "Report": "plots.report",
     "Rule": "models.rule",
     "Swarm": "optimizers.pso",
@@ -67,6 +73,8 @@ _HOMES = {
     "discover_rules": "methods.rules.search",
     "example_data": "bundled",
     "infer_dynamics": "methods.dynamics.search",
+    "interrupted": "methods.conduct",
+    "load": "methods.conduct",
     "load_function": "models.from_file",
     "observe_rules": "methods.abstraction.observers",
     "read_departures": "methods.rules.departures",
@@ -74,6 +82,8 @@ _HOMES = {
     "read_series": "tables.series",
     "read_table": "tables.read",
     "score_rules": "methods.rules.search",
+    "stored": "methods.stored",
+    "sweep": "methods.sweep",
 }
 __all__ = [*_SUBPACKAGES, *_HOMES]  # noqa: PLE0604
 

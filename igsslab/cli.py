@@ -45,6 +45,11 @@ def _parser() -> argparse.ArgumentParser:
         metavar=("NAME", "VALUE"),
         help="set a parameter, in each of the notebooks that has it",
     )
+    run.add_argument("--scheduler", metavar="ADDRESS", help="run the searches on a Dask cluster")
+    run.add_argument(
+        "--store", type=Path, metavar="DIR", help="where runs are kept (default: .store in --out)"
+    )
+    run.add_argument("--fresh", action="store_true", help="forget the notebook's stored runs first")
 
     lab = commands.add_parser("lab", help="copy the notebooks to a folder and open JupyterLab")
     lab.set_defaults(command=_lab)
@@ -95,11 +100,18 @@ def _run(arguments: argparse.Namespace) -> int:
     # Imported here because papermill is slow to load, and a refusal should be immediate.
     from igsslab.launch.execute import NotebookError, run_notebook
 
+    if arguments.scheduler:
+        from igsslab.runs.cluster import connect
+
+        connect(arguments.scheduler)  # to refuse a wrong address now
     status = 0
     for notebook, values in plan:
         started = time.monotonic()
+        store = (arguments.store or arguments.out / ".store") / notebook.name
+        for run in store.glob("*-*/journal.sqlite*") if arguments.fresh else ():
+            run.unlink()
         try:
-            folder = run_notebook(notebook, values, arguments.out)
+            folder = run_notebook(notebook, values, arguments.out, store, arguments.scheduler)
         except NotebookError as error:
             print(f"{error}\nEarlier results are unchanged.", file=sys.stderr)
             status = FAILED
@@ -126,5 +138,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"igsslab: {error}", file=sys.stderr)
         return REFUSED if isinstance(error, InputError) else FAILED
     except KeyboardInterrupt:
-        print("igsslab: interrupted. Earlier results are unchanged.", file=sys.stderr)
+        print("igsslab: interrupted. The same command resumes.", file=sys.stderr)
         return INTERRUPTED

@@ -6,9 +6,7 @@ import contextlib
 import hashlib
 import inspect
 import math
-import os
 import sys
-import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -18,9 +16,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from threadpoolctl import threadpool_limits
 
-from igsslab.errors import whole_number
+from igsslab.cores import core_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -94,37 +91,6 @@ def fill_exponential(stream: np.uint64, start: int, draws: np.ndarray) -> None:
         s = z * z
         tail = 1 / 7 + s * (1 / 9 + s * (1 / 11 + s * (1 / 13)))
         draws[index] = -power * math.log(2) - 2 * z * (1 + s * (1 / 3 + s * (1 / 5 + s * tail)))
-
-
-def core_count(workers: int | None = None) -> int:
-    """The number of workers asked for, or else every core that this process may use."""
-    if workers is not None:
-        return whole_number("workers", workers)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-class _OneBlasThread(contextlib.ContextDecorator):
-    """Many small matrix products are slower on several threads, and round differently."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    def __enter__(self) -> None:
-        with self._lock:  # the setting is global, so the last to leave restores it
-            if not self._users:
-                self._limits = threadpool_limits(1, "blas")
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limits.restore_original_limits()
-
-
-one_blas_thread = _OneBlasThread()
 
 
 def fill_in_threads(fill: Callable[[int, int], None], count: int, workers: int | None) -> None:

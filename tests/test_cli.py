@@ -132,7 +132,7 @@ def test_success_keeps_the_users_files_and_clears_an_old_failure(toy):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
-def test_an_interrupt_leaves_nothing_behind(tmp_path):
+def test_an_interrupt_leaves_only_the_stored_runs(tmp_path):
     command = [sys.executable, "-m", "igsslab", "run", "rule_discovery"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if "The search" in line)
@@ -140,7 +140,7 @@ def test_an_interrupt_leaves_nothing_behind(tmp_path):
         message = process.communicate(timeout=60)[1]
     assert process.returncode == 130
     assert "Traceback" not in message
-    assert not contents(tmp_path)
+    assert {path.name for path in (tmp_path / "results").iterdir()} <= {".store"}
 
 
 def test_copying_never_overwrites(toy):
@@ -183,3 +183,45 @@ def test_lab_serves_the_notebooks_behind_a_token(tmp_path):
             assert (status(""), status("?token=for-the-test")) == (403, 200)
         finally:
             server.terminate()
+
+
+COUNTING = """\
+import os, pathlib
+def f(p, seed):
+    with open("calls", "a") as log:
+        log.write("x")
+    if os.path.exists("die") and pathlib.Path("calls").stat().st_size == 20:
+        os._exit(1)
+    return [p["a"], 2 * p["a"]]
+"""
+
+
+def test_run_resumes_redraws_and_never_reuses_what_is_stale(toy):
+    search = (
+        "import igsslab; model = igsslab.load_function('model.py:f'); "
+        "fit = igsslab.calibrate(model, [3, 6], {'a': (0, 9)}, budget=50, seed=count); "
+        "assert igsslab.stored(model)({'a': rate}, 0)[0] == rate"
+    )
+
+    def calls_made(*words, status=0):
+        (toy / "calls").write_text("")
+        assert cli.main(["run", "-p", "then", search, *words]) == status
+        return (toy / "calls").stat().st_size
+
+    (toy / "model.py").write_text(COUNTING)
+    (toy / "die").touch()
+    assert calls_made(status=1) == 20
+    (toy / "die").unlink()
+    resumed = calls_made()
+    assert calls_made() == 0
+    assert calls_made("-p", "rate", "2") == 1
+    assert calls_made("--fresh") == resumed + 19
+    (toy / "model.py").write_text(COUNTING.replace("2 *", "3 *"))
+    assert calls_made() > 40
+
+
+def test_what_a_killed_run_left_is_cleared_away(toy):
+    (toy / "results" / ".toy-dead").mkdir(parents=True)
+    (toy / "results" / ".toy-dead" / "writer.lock").touch()
+    assert cli.main(["run"]) == 0
+    assert [path.name for path in (toy / "results").iterdir()] == ["toy"]

@@ -8,6 +8,7 @@ import igsslab
 PACKAGE = Path(igsslab.__file__).parent
 LAYERS = [
     {"errors"},
+    {"cores"},
     {"bundled", "kernels", "seeds"},
     {"models", "optimizers", "runs", "tables"},
     {"methods"},

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import logging
-import sys
+import os
+import shutil
 import tempfile
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,9 +18,11 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.translators import PythonTranslator
-from tqdm import tqdm
 
 from igsslab.launch.catalog import Notebook, Value
+from igsslab.launch.cell_progress import CellProgress
+from igsslab.runs import ambient
+from igsslab.runs.lock import LOCK, try_lock
 
 CAUSE_LINES = 6
 
@@ -32,6 +34,11 @@ class NotebookError(Exception):
 class _ThisPython(AsyncKernelManager):
     """Starts this interpreter, even where the user's "python3" kernel is another environment."""
 
+    environment: Mapping[str, str] = {}
+
+    async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
+        await super().start_kernel(**settings | {"env": {**os.environ, **self.environment}})
+
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
@@ -39,54 +46,40 @@ class _ThisPython(AsyncKernelManager):
             self.transport_encryption = "auto"  # or else the kernel prints a warning
 
 
-class _CellProgress:
-    """A bar over the cells, named after the section that is running."""
-
-    def __init__(self, name: str) -> None:
-        self.section = "Starting"
-        layout = "{desc} {bar:20} {n_fmt}/{total_fmt} cells, {elapsed}{postfix}"
-        self._bar = tqdm(desc=name, bar_format=layout, leave=False, disable=None)
-        self._name = name
-
-    def on_notebook_start(self, notebook: Any) -> None:
-        self._bar.total = len(notebook.cells)
-
-    def on_cell_start(self, cell: Any, cell_index: int) -> None:
-        if cell.cell_type == "markdown" and cell.source.startswith("#"):
-            self.section = cell.source.splitlines()[0].strip("# ")
-            self._bar.set_postfix_str(self.section)
-            if self._bar.disable:  # a log file gets lines instead of a bar
-                print(f"{self._name}: {self.section}", file=sys.stderr, flush=True)
-        self._bar.update(cell_index - self._bar.n)
-
-    @contextmanager
-    def ticking(self) -> Iterator[None]:
-        """Keep the clock moving through long cells."""
-        done = threading.Event()
-
-        def tick() -> None:
-            while not done.wait(1):
-                self._bar.refresh()
-
-        threading.Thread(target=tick, daemon=True).start()
+@contextmanager
+def _staging(out: Path, name: str) -> Iterator[Path]:
+    """A folder for one attempt. Those of attempts that were killed are cleared away."""
+    for lock_file in out.glob(f".{name}-*/{LOCK}"):
+        if lock := try_lock(lock_file.parent):
+            lock.close()
+            shutil.rmtree(lock_file.parent, ignore_errors=True)
+    with tempfile.TemporaryDirectory(prefix=f".{name}-", dir=out) as temporary:
+        lock = try_lock(Path(temporary))
         try:
-            yield
+            yield Path(temporary)
         finally:
-            done.set()
-            self._bar.close()
+            if lock:
+                lock.close()
 
 
-def run_notebook(notebook: Notebook, values: Mapping[str, Value], out: Path) -> Path:
+def run_notebook(
+    notebook: Notebook, values: Mapping[str, Value], out: Path, store: Path, scheduler: str | None
+) -> Path:
     """Write OUT/NAME/ and return it. A failure leaves it as it was, beside NAME.failed.ipynb."""
     folder, failed = out / notebook.name, out / f"{notebook.name}.failed.ipynb"
     out.mkdir(parents=True, exist_ok=True)
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file. Move it, or choose another --out.")
-    with tempfile.TemporaryDirectory(prefix=f".{notebook.name}-", dir=out) as temporary:
-        staging = Path(temporary)
+    with _staging(out, notebook.name) as attempt:
+        (staging := attempt / "files").mkdir()
         executed = staging / notebook.path.name
-        given = {**values, "out": temporary} if "out" in notebook.parameters else dict(values)
-        cause = _execute(notebook, given, executed)
+        given = {**values, "out": str(staging)} if "out" in notebook.parameters else dict(values)
+        environment = {
+            ambient.STORE: str(store.absolute()),
+            ambient.STATUS: str(attempt.absolute() / "status"),
+            ambient.SCHEDULER: scheduler or "",
+        }
+        cause = _execute(notebook, given, executed, environment)
         _tidy(executed, folder)
         if cause:
             executed.replace(failed)
@@ -100,9 +93,11 @@ def run_notebook(notebook: Notebook, values: Mapping[str, Value], out: Path) -> 
     return folder
 
 
-def _execute(notebook: Notebook, values: Mapping[str, Value], executed: Path) -> str | None:
+def _execute(
+    notebook: Notebook, values: Mapping[str, Value], executed: Path, environment: dict[str, str]
+) -> str | None:
     """Return the cause of a failure, if any."""
-    progress = _CellProgress(notebook.name)
+    progress = CellProgress(notebook.name, Path(environment[ambient.STATUS]))
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # we report failures ourselves
     try:
         with progress.ticking():
@@ -112,7 +107,7 @@ def _execute(notebook: Notebook, values: Mapping[str, Value], executed: Path) ->
                 dict(values),
                 kernel_name="python3",
                 progress_bar=False,
-                kernel_manager_class=_ThisPython,
+                kernel_manager_class=type("Kernel", (_ThisPython,), {"environment": environment}),
                 on_notebook_start=progress.on_notebook_start,
                 on_cell_start=progress.on_cell_start,
             )

@@ -8,8 +8,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from igsslab.cores import one_blas_thread
 from igsslab.errors import InputError, ModelError, number, one_of, positive, whole_number
-from igsslab.kernels import one_blas_thread
 from igsslab.methods.abstraction.learners import LEARNERS, MOST_EXAMPLES, Learner, Predictor
 from igsslab.models.network import AgentNetwork
 from igsslab.seeds import derive_seed, resolve_seed

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from igsslab.errors import InputError, number, one_of
-from igsslab.optimizers.box import Cube
 
 SCALES = ("linear", "log", "integer")
 MAX_PARAMETERS = 50
@@ -69,14 +68,6 @@ def _read_bound(name: str, given: Sequence[Any]) -> Bound:
     if scale == "integer" and (low % 1 or high % 1):
         raise InputError(f"The bounds of {name} must be whole numbers, not {low:g} and {high:g}.")
     return Bound(low, high, scale)
-
-
-def unit_cube(bounds: Mapping[str, Bound]) -> Cube:
-    origins = [
-        -b.low / (b.high - b.low) if b.scale == "linear" and b.low >= 0 else math.nan
-        for b in bounds.values()
-    ]
-    return Cube(tuple(bound.levels for bound in bounds.values()), np.array(origins))
 
 
 def parameters_at(bounds: Mapping[str, Bound], point: np.ndarray) -> dict[str, float]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from igsslab.methods.calibration.bounds import Bound
+from igsslab.methods.result import Result
 
 UNDECIDED = 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Result):
     """What `calibrate` found.
 
     Attributes:
@@ -32,7 +32,7 @@ class Fit:
             not explored.
         observed, runs: The data, and the fresh runs as an array (runs, rows, series), both in the
             units that the loss compares.
-        bounds, loss, method, seed: How the calibration was set up.
+        bounds, loss: How the calibration was set up.
     """
 
     parameters: dict[str, Any]
@@ -46,8 +46,6 @@ class Fit:
     runs: np.ndarray
     bounds: Mapping[str, Bound]
     loss: str
-    method: str
-    seed: int
 
     @property
     def on_bounds(self) -> list[str]:
@@ -87,8 +85,7 @@ class Fit:
 
     def plot(self) -> Any:
         """The data against the fitted model, the convergence, and pairs of parameters."""
-        # Plots are built on results, so this one shortcut has to look them up when called.
-        return importlib.import_module("igsslab.plots").calibration(self)
+        return self._plot("calibration")
 
     def _headline(self) -> str:
         return (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,21 @@ from igsslab.runs.evaluation import Outcome
 MOST_RESIDUALS = 256
 
 Model = Callable[[dict[str, Any], int], Any]
+
+
+def check_model(
+    model: Any, varied: Collection[str], fixed: Mapping[str, Any] | None, reserved: Collection[str]
+) -> dict[str, Any]:
+    """Return the fixed parameters. `reserved` has the names of the result's own columns."""
+    if not callable(model):
+        raise InputError(f"The model must be a function (parameters, seed), not {model!r:.80}.")
+    if not isinstance(fixed, Mapping | None):
+        raise InputError(f"fixed must be a dict of names and values, not {fixed!r:.80}.")
+    if both := [name for name in varied if name in (fixed or {})]:
+        raise InputError(f"{both[0]} is both varied and fixed. Keep it in one.")
+    if taken := [name for name in varied if name in reserved]:
+        raise InputError(f"The result has a column {taken[0]!r} of its own. Rename the parameter.")
+    return dict(fixed or {})
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, astuple, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from igsslab.errors import InputError, ModelError, one_of, whole_number
-from igsslab.methods.calibration.bounds import Bound, parameters_at, read_bounds, unit_cube
+from igsslab.errors import ModelError, one_of, whole_number
+from igsslab.methods.calibration.bounds import Bound, parameters_at, read_bounds
 from igsslab.methods.calibration.fit import Fit
 from igsslab.methods.calibration.losses import Loss
-from igsslab.methods.calibration.objective import Model, Objective
+from igsslab.methods.calibration.objective import Model, Objective, check_model
 from igsslab.methods.calibration.observations import read_observations
 from igsslab.methods.calibration.region import describe_region, find_trade_offs, fit_threshold
+from igsslab.methods.conduct import Options, conduct
 from igsslab.optimizers.annealing import Annealing
 from igsslab.optimizers.box import BoxSearch, Cube
 from igsslab.optimizers.guided_cma import GuidedCMA
@@ -23,7 +26,9 @@ from igsslab.optimizers.level_set import LevelSetWalk
 from igsslab.optimizers.monte_carlo import MonteCarlo
 from igsslab.optimizers.pso import ParticleSwarm, Swarm
 from igsslab.runs.evaluation import Evaluation, Task
-from igsslab.runs.runner import Runner
+from igsslab.runs.ledger import RunDir
+from igsslab.runs.problem import Problem, plain_values
+from igsslab.runs.runner import Runner, Watcher
 from igsslab.runs.workers import Workers
 from igsslab.seeds import derive_seed
 
@@ -49,8 +54,10 @@ def calibrate(
     fresh_runs: int | None = None,
     explore: bool = True,
     seed: int | None = None,
+    run_dir: RunDir = None,
     workers: Workers = None,
-    progress: bool | None = None,
+    time_limit: float | None = None,
+    progress: Watcher = None,
 ) -> Fit:
     """Fit a noisy model to data, and say what the data leave open.
 
@@ -69,85 +76,99 @@ def calibrate(
             5 to 50.
         explore: Whether to spend about 15% of the budget on finding what else fits.
         seed: Fixes the result, whatever the workers. By default a new one, kept in the result.
-        workers: A number of cores or a `concurrent.futures` executor. By default the built-in
-            models use all cores, and other functions run in this process.
-        progress: Whether to show a bar. By default, in a terminal or a notebook.
+        run_dir: A folder that keeps every finished evaluation. The same call resumes from it.
+        workers: A number of cores, a `concurrent.futures` executor or a Dask client. By default the
+            built-in models use all cores, and other functions run in this process.
+        time_limit: The seconds that one call of the model may take. With it, a call that hangs or
+            crashes its process counts as one failure.
+        progress: Whether to show a bar; by default, in a terminal or a notebook. Or a function,
+            which is called with a `Partial` up to ten times a second.
     """
-    objective = _objective(model, observed, read_bounds(bounds), loss, dict(fixed or {}), time)
-    limits = objective.bounds
+    limits = read_bounds(bounds)
+    fixed = check_model(model, limits, fixed, HISTORY_COLUMNS)
+    observations = read_observations(observed, time)
+    objective = Objective(model, limits, fixed, observations, Loss(loss, observations.table))
     name = "pso" if isinstance(method, Swarm) else one_of("method", method, METHODS)
-    algorithm = (
-        partial(ParticleSwarm, settings=method) if isinstance(method, Swarm) else METHODS[name]
+    shares = _split_budget(budget, fresh_runs, explore, len(limits))
+    settings = {
+        "bounds": {key: astuple(bound) for key, bound in limits.items()},
+        "fixed": plain_values(fixed),
+        "loss": objective.loss.name,
+        "budget": int(budget),
+        "method": name,
+        "swarm": asdict(method) if isinstance(method, Swarm) else None,
+        "fresh_runs": shares[1],
+        "explore": bool(explore),
+    }
+    inputs = {"model": model, "the observed data": observations.table, "fixed": fixed, "loss": loss}
+    return conduct(
+        Problem("calibrate", settings, inputs),
+        partial(_calibrate, objective, method, *shares),
+        Options(seed, run_dir, workers, time_limit, progress),
+        budget,
     )
-    for_search, for_fresh, for_explore = _split_budget(budget, fresh_runs, explore, len(limits))
-    cube = unit_cube(limits)
-    threaded = bool(getattr(model, "releases_gil", False))
-    score = Task(objective.score, releases_gil=threaded)
-    record = Task(partial(objective.score, keep_output=True), releases_gil=threaded)
 
-    with Runner(
-        "Calibrating", seed=seed, budget=budget, workers=workers, progress=progress
-    ) as runner:
-        optimizer = algorithm(cube, for_search, derive_seed(runner.seed, "search"))
-        stages = {"search": runner.search(score, optimizer)}
-        best = optimizer.best
-        stages["fresh"] = runner.evaluate(record, [best] * for_fresh)
-        fresh = [each for each in stages["fresh"] if each.outcome.failure is None]
-        if not fresh:
-            raise ModelError(
-                f"The model failed in every fresh run at its best parameters, "
-                f"{parameters_at(limits, best)}: {stages['fresh'][0].outcome.failure}"
-            )
-        errors = np.array([each.score for each in fresh])
-        threshold, archive = fit_threshold(errors, objective.loss), optimizer.archive
-        walk = LevelSetWalk(
-            cube,
-            for_explore,
-            derive_seed(runner.seed, "walk"),
-            archive,
-            best,
-            (errors.mean(), threshold),
+
+def _calibrate(
+    objective: Objective,
+    method: str | Swarm,
+    for_search: int,
+    for_fresh: int,
+    for_explore: int,
+    runner: Runner,
+) -> Fit:
+    limits, cube = objective.bounds, unit_cube(objective.bounds)
+    runner.share(objective)
+    values = partial(parameters_at, limits)
+    threaded = bool(getattr(objective.model, "releases_gil", False))
+    score = Task(objective.score, releases_gil=threaded, describe=values, answer=values)
+    record = replace(score, score=partial(objective.score, keep_output=True))
+    algorithm = (
+        partial(ParticleSwarm, settings=method) if isinstance(method, Swarm) else METHODS[method]
+    )
+
+    optimizer = algorithm(cube, for_search, derive_seed(runner.seed, "search"))
+    stages = {"search": runner.search(score, optimizer)}
+    best = optimizer.best
+    stages["fresh"] = runner.evaluate(record, [best] * for_fresh)
+    fresh = [each for each in stages["fresh"] if each.outcome.failure is None]
+    if not fresh:
+        raise ModelError(
+            f"The model failed in every fresh run at its best parameters, "
+            f"{values(best)}: {stages['fresh'][0].outcome.failure}"
         )
-        if for_explore:
-            stages["explore"] = runner.search(score, walk)
+    errors = np.array([each.score for each in fresh])
+    threshold, walk_seed = fit_threshold(errors, objective.loss), derive_seed(runner.seed, "walk")
+    levels = errors.mean(), threshold
+    walk = LevelSetWalk(cube, for_explore, walk_seed, optimizer.archive, best, levels)
+    if for_explore:
+        stages["explore"] = runner.search(score, walk)
 
-    fitting = walk.fitting
-    table = objective.observations.table
+    fitting, table = walk.fitting, objective.observations.table
+    trade_offs = find_trade_offs(list(limits), fitting, walk.compensated) if for_explore else None
     return Fit(
-        parameters={**objective.fixed, **parameters_at(limits, best)},
+        parameters={**objective.fixed, **values(best)},
         error=float(errors.mean()),
         standard_error=float(pd.Series(errors).sem()),
         history=_history(limits, stages),
         threshold=threshold,
         region=describe_region(limits, best, fitting),
-        trade_offs=find_trade_offs(list(limits), fitting, walk.compensated)
-        if for_explore
-        else None,
+        trade_offs=trade_offs,
         observed=pd.DataFrame(objective.loss.target, table.index, table.columns),
         runs=np.array([each.outcome.details["output"] for each in fresh]),
         bounds=limits,
         loss=objective.loss.name,
-        method=name,
+        method="pso" if isinstance(method, Swarm) else method,
         seed=runner.seed,
     )
 
 
-def _objective(
-    model: Model,
-    observed: Any,
-    bounds: dict[str, Bound],
-    loss: str | Callable[[Any, Any], float],
-    fixed: dict[str, Any],
-    time: str | None,
-) -> Objective:
-    if not callable(model):
-        raise InputError(f"The model must be a function (parameters, seed), not {model!r:.80}.")
-    if both := [name for name in bounds if name in fixed]:
-        raise InputError(f"{both[0]} is in both bounds and fixed. Keep it in one.")
-    if taken := [name for name in bounds if name in HISTORY_COLUMNS]:
-        raise InputError(f"The history has a column {taken[0]!r} of its own. Rename the parameter.")
-    observations = read_observations(observed, time)
-    return Objective(model, bounds, fixed, observations, Loss(loss, observations.table))
+def unit_cube(bounds: Mapping[str, Bound]) -> Cube:
+    origins = [
+        -b.low / (b.high - b.low) if b.scale == "linear" and b.low >= 0 else math.nan
+        for b in bounds.values()
+    ]
+    return Cube(tuple(bound.levels for bound in bounds.values()), np.array(origins))
 
 
 def _split_budget(

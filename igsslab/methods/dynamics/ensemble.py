@@ -45,7 +45,8 @@ class EnsembleSearch:
 
     def __init__(self, data: Data, settings: Ensemble, step: float, runner: Runner) -> None:
         self._data, self._settings, self._step, self._runner = data, settings, step, runner
-        self._task = Task(Members(data, settings, step).solve, releases_gil=True)
+        runner.share(members := Members(data, settings, step))
+        self._task = Task(members.solve, releases_gil=True, describe=Brief._asdict)
         self._solved: dict[Brief, Mapping[str, Any]] = {}
         self._known = [*data.variables, *data.constants]
         self._initials = np.array([run[data.stocks].bfill().iloc[0] for run in data.runs])
@@ -53,6 +54,7 @@ class EnsembleSearch:
     def run(self) -> Dynamics:
         if (given := self._settings.diagram) is not None:
             self._check(given := given.without_parameters())
+            self._runner.expect(len(self._data.stocks) * self._settings.repeats)
             return self._describe(self._model(given.links)[0], given)
         links = dict.fromkeys(sorted(self._anneal()), 0)
         model, terms = self._model(links)
@@ -92,13 +94,17 @@ class EnsembleSearch:
             possible, self._is_valid, cooling, settings.density, settings.flip, seed
         )
         errors: dict[tuple[Brief, ...], float] = {}
-        for (links,) in iter(annealing.ask, ()):
+        moves = math.prod(settings.annealing)
+        for move, (links,) in enumerate(iter(annealing.ask, ()), start=1):
             unsigned = dict.fromkeys(sorted(links), 0)
             if (briefs := tuple(brief for brief, _ in self._briefs(unsigned))) not in errors:
-                simulated = replay(self._model(unsigned)[0], data, self._initials)
+                simulated = replay(model := self._model(unsigned)[0], data, self._initials)
                 errors[briefs] = fmean(
                     list(map(complexity_invariant_distance, data.runs, simulated))
                 )
+                if errors[briefs] == min(errors.values()):
+                    self._runner.lead(model, relative_errors(data, simulated).mean())
+                self._runner.expect(self._runner.spent * max(moves, move) // move)
             annealing.tell([errors[briefs]])
         return annealing.best
 

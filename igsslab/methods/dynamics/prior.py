@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -81,11 +80,17 @@ class Prior:
             ]
         )
         self._turns = bool((peaks < 0.8).all())
-        self.flow_cost = cache(self._flow_cost)
+        self._flow_costs: dict[tuple[Shape, tuple[int, ...], int], float] = {}
 
     def term_cost(self, shape: Shape) -> float:
         """Paid once, by the first flow that uses the term."""
         return self.library.cost[shape] + self.per_constant * shape.has_theta
+
+    def flow_cost(self, *flow: Any) -> float:
+        """Of a flow with this shape, direction and sign."""
+        if flow not in self._flow_costs:
+            self._flow_costs[flow] = self._flow_cost(*flow)
+        return self._flow_costs[flow]
 
     def _flow_cost(self, shape: Shape, direction: tuple[int, ...], sign: int) -> float:
         stocks = [stock for stock, effect in enumerate(direction) if effect]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import importlib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,12 +11,13 @@ from typing import Any
 import pandas as pd
 import sympy
 
+from igsslab.methods.result import Result
 from igsslab.models.stockflow.diagram import Diagram
 from igsslab.models.stockflow.model import StockFlow
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Dynamics:
+class Dynamics(Result):
     """What `infer_dynamics` found.
 
     Attributes:
@@ -33,7 +33,6 @@ class Dynamics:
         diagram: Its variables and causal links.
         notes: All of that in sentences.
         observed, simulated: For each run, the data and the model's version of them.
-        method, seed: What repeats the search.
     """
 
     model: StockFlow
@@ -48,8 +47,6 @@ class Dynamics:
     notes: list[str]
     observed: list[pd.DataFrame]
     simulated: list[pd.DataFrame]
-    method: str
-    seed: int
 
     @property
     def equations(self) -> dict[str, sympy.Expr]:
@@ -72,7 +69,7 @@ class Dynamics:
 
     def plot(self) -> Any:
         """The data against the model, and error against complexity."""
-        return importlib.import_module("igsslab.plots").dynamics(self)  # as in Fit.plot
+        return self._plot("dynamics")
 
     def __repr__(self) -> str:
         return "\n".join([repr(self.model), *self.notes])

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from igsslab.errors import InputError, one_of, positive
-from igsslab.kernels import one_blas_thread
+from igsslab.methods.conduct import Options, conduct
 from igsslab.methods.dynamics.data import read_runs
 from igsslab.methods.dynamics.ensemble import EnsembleSearch
 from igsslab.methods.dynamics.member import Ensemble
@@ -16,7 +17,9 @@ from igsslab.methods.dynamics.shooting import Scheme
 from igsslab.methods.dynamics.sparse_result import describe_search
 from igsslab.methods.dynamics.sparse_search import SparseSearch
 from igsslab.methods.dynamics.terms import ARITHMETIC, FUNCTIONS
-from igsslab.runs.runner import Runner
+from igsslab.runs.ledger import RunDir
+from igsslab.runs.problem import Problem
+from igsslab.runs.runner import Runner, Watcher
 from igsslab.runs.workers import Workers
 from igsslab.tables.read import TableSource
 
@@ -39,8 +42,10 @@ def infer_dynamics(
     method: str | Ensemble = "sparse",
     euler_step: float | None = None,
     seed: int | None = None,
+    run_dir: RunDir = None,
     workers: Workers = None,
-    progress: bool | None = None,
+    time_limit: float | None = None,
+    progress: Watcher = None,
 ) -> Dynamics:
     """Infer a stock-and-flow model, test it, and say what the data leave open.
 
@@ -59,8 +64,7 @@ def infer_dynamics(
         euler_step: Say that the system advances in Euler steps of this length. By default the
             sparse method finds out, and the ensemble takes one step a row.
         seed: Fixes the ensemble's result. The sparse method draws no random numbers.
-        workers: A number of cores or a `concurrent.futures` executor.
-        progress: Whether to show a bar. By default, in a terminal or a notebook.
+        run_dir, workers, time_limit, progress: As in `calibrate`. A call is the fit of one model.
     """
     if (
         not isinstance(method, Ensemble)
@@ -84,12 +88,27 @@ def infer_dynamics(
             "out functions, require, forbid and signs, or use the default method."
         )
 
-    with (
-        one_blas_thread,
-        Runner("Equations", seed=seed, workers=workers, progress=progress) as runner,
-    ):
+    def work(runner: Runner) -> Dynamics:
+        runner.share(runs)
         if isinstance(method, Ensemble):
             return EnsembleSearch(runs, method, float(euler_step or runs.interval), runner).run()
         search = SparseSearch(runs, allowed, demands, runner)
         search.run(None if euler_step is None else Scheme(True, float(euler_step)))
         return describe_search(search, runner.seed)
+
+    def link(pair: tuple[int, int]) -> tuple[str, str]:
+        return runs.variables[pair[0]], runs.stocks[pair[1]]
+
+    settings = {
+        "stocks": runs.stocks,
+        "inputs": runs.inputs,
+        "constants": dict(runs.constants),
+        "functions": sorted(allowed),
+        "require": sorted((*link(pair), sign) for pair, sign in demands.required.items()),
+        "forbid": sorted(map(link, demands.forbidden)),
+        "method": "ensemble" if isinstance(method, Ensemble) else method,
+        "ensemble": asdict(method) if isinstance(method, Ensemble) else None,
+        "euler_step": euler_step and float(euler_step),
+    }
+    problem = Problem("infer_dynamics", settings, {"the data": (runs.runs, runs.notes)})
+    return conduct(problem, work, Options(seed, run_dir, workers, time_limit, progress))

@@ -31,7 +31,9 @@ def describe_search(search: SparseSearch, seed: int) -> Dynamics:
         return model, replay(model, data, solution.path[search.whole.firsts])
 
     rows = []
-    for candidate in sorted({*search.front(), winner}, key=lambda c: len(c.structure.constants)):
+    for candidate in sorted(
+        dict.fromkeys([*search.front(), winner]), key=lambda c: len(c.structure.constants)
+    ):
         model, simulated = whole_runs(candidate.solution)
         rows.append(
             {

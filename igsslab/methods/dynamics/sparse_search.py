@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from igsslab.methods.dynamics.assembly import assemble
 from igsslab.methods.dynamics.data import Data
 from igsslab.methods.dynamics.linearise import linearise
 from igsslab.methods.dynamics.prior import BREACH, Demands, Prior
@@ -24,6 +25,7 @@ from igsslab.runs.runner import Runner
 SHORT_PIECE = 12  # rows
 SHORT_SERIES = 26  # observations
 EULER_EVIDENCE = 15.0
+FITS_A_STOCK = 200  # roughly, for the time left
 MOST_STEPS = 32  # of RK4, between rows
 
 
@@ -80,9 +82,11 @@ class SparseSearch:
         self.whole = Problem.of(data, self.smoothed, Scheme(False, data.interval / 2))
         values = np.hstack([self._smooth_path, self.whole.timeline.inputs])
         self.prior = Prior(data, build_library(values, data.never_negative, functions), demands)
+        runner.share(self.prior)
+        runner.expect(FITS_A_STOCK * (len(data.stocks) + 1))
+        self._announced: Any = None
         self.problem = self.whole.cut(SHORT_PIECE)
         self.pool: dict[Any, Candidate] = {}
-        self.fits = 0
         self._tried: set[Any] = set()
         self._expanded: set[Any] = set()
 
@@ -139,11 +143,9 @@ class SparseSearch:
     def _fitted(
         self, problem: Problem, structures: list[Structure], guess: np.ndarray
     ) -> list[Candidate]:
-        self.fits += len(structures)
+        task = Task(partial(_fit, problem, self.prior, guess), describe=self._describe)
         found = []
-        for each in self._runner.evaluate(
-            Task(partial(_fit, problem, self.prior, guess)), structures
-        ):
+        for each in self._runner.evaluate(task, structures):
             if details := each.outcome.details:
                 structure = each.candidate.with_constants(details["constants"])
                 solution = Solution(structure, details["path"], each.score, details["covariance"])
@@ -161,6 +163,23 @@ class SparseSearch:
                 new.setdefault(structure.key, structure)
         self._tried |= new.keys()
         self._keep(self._fitted(self.problem, list(new.values()), guess))
+        self._announce()
+
+    def _describe(self, structure: Structure) -> dict[str, Any]:
+        names = self.whole.data.variables
+        flows = (
+            f"{direction} {shape.text(names)}"
+            for shape, ways in structure.key
+            for direction in ways
+        )
+        return {"flows": "; ".join(flows)}
+
+    def _announce(self) -> None:
+        if self.pool and (winner := self.winner).structure.key != self._announced:
+            self._announced, problem = winner.structure.key, self.problem
+            gaps = np.where(problem.weights > 0, problem.observed - winner.solution.path, 0)
+            error = (np.sqrt((gaps**2).sum(axis=0) / problem.counts) / problem.scale).mean()
+            self._runner.lead(assemble(problem, winner.solution, 1)[0], error)
 
     def _keep(self, candidates: Iterable[Candidate]) -> None:
         self.pool |= {candidate.structure.key: candidate for candidate in candidates}

@@ -43,6 +43,14 @@ class Shape(NamedTuple):
     def vanishes_with(self, variable: int) -> bool:
         return variable in self.factors or (self.form == "power" and variable in self.of)
 
+    def text(self, names: Sequence[str]) -> str:
+        """Like "S*I*divide(S, I)". A journal knows a candidate by this, so it may not change."""
+        parts = [names[index] for index in self.factors]
+        if self.form:
+            inner = [names[index] for index in self.of] + [str(self.power)] * (self.power != 1)
+            parts.append(f"{self.form}({', '.join(inner)})")
+        return "*".join(parts) or "1"
+
     def value(self, variables: Sequence[Any], theta: Any, call: Callable[[str, Any], Any]) -> Any:
         """Works on arrays, SymPy symbols and a `Builder`'s values, given their way to `call`."""
         product = math.prod(variables[index] for index in self.factors)

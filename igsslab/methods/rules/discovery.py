@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import html
-import importlib
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from igsslab.errors import InputError
+from igsslab.methods.result import Result
 from igsslab.models.rule import SELECTORS, Rule
 
 SIGNIFICANCE = 0.025  # with the race's early exits, about 5% in all
@@ -18,7 +18,7 @@ MOST_NAMED = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Discovery:
+class Discovery(Result):
     """What `discover_rules` found.
 
     Attributes:
@@ -31,7 +31,6 @@ class Discovery:
             Genetic programming adds the `generation`, `tree` and the `fitness` that it selected on.
         factors: The model's factors.
         observed_runs, simulations: The runs behind the target, and the runs of the model.
-        method, seed: What repeats the search.
         comparison: From racing, each tested measure's mean and SD, as observed and under `best`.
     """
 
@@ -41,8 +40,6 @@ class Discovery:
     factors: tuple[str, ...]
     observed_runs: int
     simulations: int
-    method: str
-    seed: int
     comparison: pd.DataFrame | None = None
 
     @property
@@ -130,7 +127,7 @@ class Discovery:
 
     def plot(self) -> Any:
         """The finalists' errors, and how many plausible rules use each factor."""
-        return importlib.import_module("igsslab.plots").discovery(self)  # as in Fit.plot
+        return self._plot("discovery")
 
     @property
     def _evolved(self) -> pd.DataFrame:

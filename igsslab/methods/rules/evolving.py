@@ -26,13 +26,24 @@ def evolve(
     method: str, scorer: Scorer, evolution: Evolution, finalists: int, runner: Runner
 ) -> Discovery:
     study, runs = scorer.study, scorer.runs
-    score = Task(scorer.tree, runs, study.releases_gil)
-    check = Task(partial(scorer.check, CHECK_BATCHES), CHECK_BATCHES * runs, study.releases_gil)
+    as_rule = partial(tree_rule, factors=study.factors)
+    score = Task(
+        scorer.tree,
+        runs,
+        study.releases_gil,
+        describe=lambda tree: {"rule": str(as_rule(tree)), "runs": runs},
+        answer=lambda tree: as_rule(tree).simplified(),
+    )
+    check = scorer.task(partial(scorer.check, CHECK_BATCHES), CHECK_BATCHES * runs)
     if runner.remaining < (least := finalists * check.cost + evolution.population * runs):
         raise InputError(
             f"A budget of {runner.budget:,} runs is too small: one generation and the check of the "
             f"finalists take {least:,}. Raise it, or lower runs or finalists."
         )
+    # An adaptive round usually stalls soon after its patience, with a shrunken population.
+    adaptive = evolution.rounds * min(evolution.patience, evolution.generations)
+    generations = adaptive if method == "adaptive" else evolution.generations
+    runner.expect(generations * evolution.population * runs + finalists * check.cost)
     grammar = Grammar(SELECTORS, OPERATORS, study.factors)
     optimizer = ALGORITHMS[method](grammar, evolution, derive_seed(runner.seed, "evolution"))
     evaluations = runner.search(score, optimizer, finalists * check.cost)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,6 @@ from igsslab.methods.rules.discovery import SIGNIFICANCE, Discovery
 from igsslab.methods.rules.evidence import Evidence
 from igsslab.methods.rules.scoring import Scorer
 from igsslab.models.rule import Rule
-from igsslab.runs.evaluation import Task
 from igsslab.runs.runner import Runner
 from igsslab.seeds import derive_seed
 
@@ -97,7 +97,9 @@ class Race:
                 by_need.setdefault(need, []).append(rule)
                 allowance -= need
         for need, group in by_need.items():
-            task = Task(partial(self._scorer.measure, need), need, self._study.releases_gil)
+            task = self._scorer.task(partial(self._scorer.measure, need), need)
+            if not self._pools:  # until there is evidence to weigh, the lowest error leads
+                task = replace(task, answer=Rule.simplified)
             for each in self._runner.evaluate(task, group):
                 rule, failure = each.candidate, each.outcome.failure
                 self._history.append(
@@ -130,6 +132,8 @@ class Race:
             leader = next(rule for rule in (*leaders, *self._pools) if rule in self._pools)
             evidence = Evidence(self._study, self._pools, leader)
             leaders = evidence.ranking[:ALWAYS_KEPT]
+        latest = next(row for row in reversed(self._history) if row["rule"] == leaders[0])
+        self._runner.lead(leaders[0], latest["error"])
         return evidence, list(leaders)
 
     def _survivors(self, evidence: Evidence) -> list[Rule]:
@@ -191,9 +195,8 @@ class Race:
 
         def errors(rules: list[Rule], shared_seed: int | None) -> dict[Rule, np.ndarray]:
             score = partial(self._scorer.batches, self._batches, shared_seed)
-            found = self._runner.evaluate(
-                Task(score, self._batches * self._scorer.runs, self._study.releases_gil), rules
-            )
+            task = self._scorer.task(score, self._batches * self._scorer.runs)
+            found = self._runner.evaluate(task, rules)
             if all(each.outcome.failure for each in found):
                 raise ModelError(
                     f"The model failed on fresh runs of {rules[0]}: {found[0].outcome.failure}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from igsslab.methods.rules.target import Target, overall_error
 from igsslab.methods.rules.trees import tree_rule
 from igsslab.models.rule import Rule
 from igsslab.optimizers.deap_adapter import Tree
-from igsslab.runs.evaluation import Outcome
+from igsslab.runs.evaluation import Outcome, Task
 
 RESAMPLES = 199
 
@@ -23,6 +24,10 @@ class Scorer:
     study: Study
     runs: int
     cap: float | None
+
+    def task(self, score: Callable[[Rule, int], Outcome], runs: int) -> Task[Rule]:
+        """Of one of the methods below, which makes so many runs."""
+        return Task(score, runs, self.study.releases_gil, lambda r: {"rule": str(r), "runs": runs})
 
     def rule(self, rule: Rule, seed: int) -> Outcome:
         """The rule's error in one batch of runs."""

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
 from igsslab.errors import InputError, one_of, positive, whole_number
-from igsslab.kernels import one_blas_thread
+from igsslab.methods.conduct import Options, conduct
 from igsslab.methods.rules.discovery import Discovery
 from igsslab.methods.rules.evolving import ALGORITHMS, evolve
 from igsslab.methods.rules.racing import Race
@@ -17,8 +18,9 @@ from igsslab.methods.rules.studies import Simulator, Study, make_study
 from igsslab.models import StationSim
 from igsslab.models.rule import Rule, as_rule
 from igsslab.optimizers.tree_gp import Evolution
-from igsslab.runs.evaluation import Task
-from igsslab.runs.runner import Runner
+from igsslab.runs.ledger import RunDir
+from igsslab.runs.problem import Problem
+from igsslab.runs.runner import Runner, Watcher
 from igsslab.runs.workers import Workers
 
 
@@ -35,8 +37,10 @@ def discover_rules(
     finalists: int = 10,
     budget: int | None = None,
     seed: int | None = None,
+    run_dir: RunDir = None,
     workers: Workers = None,
-    progress: bool | None = None,
+    time_limit: float | None = None,
+    progress: Watcher = None,
 ) -> Discovery:
     """Find the choice rules with which the model reproduces the target.
 
@@ -54,10 +58,7 @@ def discover_rules(
         finalists: How many of the leading behaviours are scored on fresh runs.
         budget: The most runs of the model in all. By default racing takes 100,000 of a station
             and 10,000 of your own model, and genetic programming runs to its end.
-        seed: Fixes the result, whatever the workers. By default a new one, kept in the result.
-        workers: A number of cores or a `concurrent.futures` executor. By default a station uses
-            all cores, and your own model runs in this process.
-        progress: Whether to show a bar. By default, in a terminal or a notebook.
+        seed, run_dir, workers, time_limit, progress: As in `calibrate`.
     """
     racing = one_of("method", method, ["racing", *ALGORITHMS]) == "racing"
     scorer = _scorer(make_study(model, target, factors, target_runs), runs, error_cap)
@@ -68,13 +69,23 @@ def discover_rules(
         raise InputError("evolution is for method='adaptive' or 'standard'. Name one of those.")
     if racing and budget is None:
         budget = scorer.study.usual_budget
-    with (
-        one_blas_thread,
-        Runner("Rules", seed=seed, budget=budget, workers=workers, progress=progress) as runner,
-    ):
+
+    def work(runner: Runner) -> Discovery:
+        runner.share(scorer)
         if racing:
             return Race(scorer, finalists, runner).run()
         return evolve(method, scorer, evolution or Evolution(), finalists, runner)
+
+    problem = _problem(
+        "discover_rules",
+        model,
+        scorer,
+        method=method,
+        evolution=None if racing else asdict(evolution or Evolution()),
+        finalists=finalists,
+        budget=budget,
+    )
+    return conduct(problem, work, Options(seed, run_dir, workers, time_limit, progress), budget)
 
 
 def score_rules(
@@ -88,8 +99,10 @@ def score_rules(
     runs: int = 20,
     error_cap: float | None = None,
     seed: int | None = None,
+    run_dir: RunDir = None,
     workers: Workers = None,
-    progress: bool | None = None,
+    time_limit: float | None = None,
+    progress: Watcher = None,
 ) -> pd.DataFrame:
     """Score each rule `repeats` times, on `runs` fresh runs each time.
 
@@ -97,19 +110,38 @@ def score_rules(
     which `StationSim.summary` repeats those runs. Other arguments are as in `discover_rules`.
     """
     study = make_study(model, target, factors, target_runs)
-    task = Task(_scorer(study, runs, error_cap).rule, runs, study.releases_gil)
+    scorer = _scorer(study, runs, error_cap)
     given = [rules] if isinstance(rules, Rule | str) else list(rules)
     if not given:
         raise InputError("rules is empty. Give one or more, like ['rand(Fd + Fc)'].")
     repeats = whole_number("repeats", repeats)
     candidates = [as_rule(rule, study.factors) for rule in given for _ in range(repeats)]
-    calls = runs * len(candidates)
-    with Runner("Scores", seed=seed, budget=calls, workers=workers, progress=progress) as runner:
+
+    def work(runner: Runner) -> pd.DataFrame:
+        runner.share(scorer)
         return pd.DataFrame(
             {"rule": e.candidate, "repeat": e.index % repeats, "error": e.score}
             | {**e.outcome.details, "seed": e.seed}
-            for e in runner.evaluate(task, candidates)
+            | ({"failure": e.outcome.failure} if e.outcome.failure else {})
+            for e in runner.evaluate(scorer.task(scorer.rule, scorer.runs), candidates)
         )
+
+    names = [str(rule) for rule in candidates[::repeats]]
+    problem = _problem("score_rules", model, scorer, rules=names, repeats=repeats)
+    options = Options(seed, run_dir, workers, time_limit, progress)
+    return conduct(problem, work, options, scorer.runs * len(candidates))
+
+
+def _problem(kind: str, model: Any, scorer: Scorer, **settings: Any) -> Problem:
+    study = scorer.study
+    shared = {
+        "factors": list(study.factors),
+        "target_runs": study.target.runs,
+        "runs": scorer.runs,
+        "error_cap": scorer.cap,
+    }
+    target = study.target.curves, study.observed, study.labels
+    return Problem(kind, shared | settings, {"model": model, "the target data": target})
 
 
 def _scorer(study: Study, runs: int, cap: float | None) -> Scorer:

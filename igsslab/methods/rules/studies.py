@@ -14,6 +14,7 @@ from igsslab.methods.rules.departures import read_departures
 from igsslab.methods.rules.target import Target, read_target
 from igsslab.models import StationSim
 from igsslab.models.rule import SELECTORS, Rule
+from igsslab.runs.evaluation import ON_NEXT_CALL
 from igsslab.seeds import evaluation_seed
 from igsslab.tables.columns import find_column, match_name, numbers_in
 from igsslab.tables.read import read_table
@@ -99,9 +100,10 @@ class FunctionStudy:
         self.labels = [str(self._names[n]) if self._names else f"Output {n}" for n in self._chosen]
 
     def simulate(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
-        outcomes = np.array(
-            [self._values(self._simulator(rule, evaluation_seed(seed, n))) for n in range(runs)]
-        )
+        outcomes = np.empty((runs, len(self._scale)))
+        for run in range(runs):
+            ON_NEXT_CALL.get()()
+            outcomes[run] = self._values(self._simulator(rule, evaluation_seed(seed, run)))
         if not np.isfinite(outcomes).all():
             raise ArithmeticError("The model returned NaN or infinity.")
         return outcomes
