@@ -71,7 +71,7 @@ def overhead(calls: int = 500) -> None:
         lambda seed: [model({"rate": 0.3, "size": 8}, seed + n) for n in range(calls)],
         partial(journalled, sweep, model, calls),
         partial(journalled, calibrate, model, calls, method="monte_carlo", explore=False),
-        partial(journalled, calibrate, model, calls),
+        partial(journalled, calibrate, model, calls, explore=False),
         rounds=3,
     )
     names = "sweep", "calibrate by Monte Carlo", "calibrate, with the default optimizer's own work"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from igsslab import models as models
     from igsslab import plots as plots
+    from igsslab import widgets as widgets
     from igsslab.bundled import example_data as example_data
     from igsslab.errors import InputError as InputError
     from igsslab.errors import ModelError as ModelError
@@ -48,7 +49,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 # Names load on first use, so that `import igsslab` and the command line start at once.
-_SUBPACKAGES = ("models", "plots")
+_SUBPACKAGES = ("models", "plots", "widgets")
 _HOMES = {
     "Abstraction": "methods.abstraction.meta_agents",
     "Discovery": "methods.rules.discovery",

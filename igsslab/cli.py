@@ -63,6 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     lab.add_argument("--port", type=int, help="default: the first free one from 8888")
     lab.add_argument("--no-browser", action="store_true", help="only print the address")
+    lab.add_argument("--allow-root", action="store_true", help="as in a container")
     return parser
 
 
@@ -123,7 +124,7 @@ def _run(arguments: argparse.Namespace) -> int:
 def _lab(arguments: argparse.Namespace) -> int:
     for path in copy_notebooks(arguments.folder):
         print(f"Kept your {path}. Delete or rename it to get the shipped one again.")
-    options = ["--no-browser"] if arguments.no_browser else []
+    options = ["--no-browser"] * arguments.no_browser + ["--allow-root"] * arguments.allow_root
     if arguments.port is not None:
         options.append(f"--port={arguments.port}")
     return start_lab(arguments.folder, options)

@@ -28,6 +28,7 @@ def copy_notebooks(folder: Path) -> list[Path]:
 def start_lab(folder: Path, options: Sequence[str]) -> int:
     """Run JupyterLab on localhost, with its usual token, until the user stops it."""
     command = [sys.executable, "-m", "jupyterlab", "--ip=127.0.0.1", *options]
+    command.append("--LabApp.default_url=/lab/tree/start_here.ipynb")
     if sys.platform == "win32":
         return subprocess.call(command, cwd=folder)
     # Jupyter takes this process over, so that Ctrl-C and kill reach it.

@@ -53,6 +53,14 @@ class Archive:
     points: list[np.ndarray] = field(default_factory=list)
     scores: list[float] = field(default_factory=list)
     residuals: list[np.ndarray | None] = field(default_factory=list)
+    _table: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """The points and the scores. Only new ones are converted, or a long search would crawl."""
+        if (known := len(self._table)) < len(self.scores):
+            new = np.column_stack([self.points[known:], self.scores[known:]])
+            self._table = np.vstack([self._table, new]) if known else new
+        return self._table[:, :-1], self._table[:, -1]
 
 
 class BoxSearch(Stepwise[np.ndarray]):

@@ -57,8 +57,8 @@ class LevelSetWalk(BoxSearch):
     @property
     def fitting(self) -> np.ndarray:
         """The best point, and all in the archive that score within the threshold."""
-        fits = np.array(self.archive.scores) <= self._threshold
-        return np.vstack([self._centre, np.array(self.archive.points)[fits]])
+        points, scores = self.archive.arrays()
+        return np.vstack([self._centre, points[scores <= self._threshold]])
 
     def _steps(self) -> Steps[np.ndarray]:
         size, self._slopes = self._cube.size, self._fit_slopes()
@@ -102,7 +102,7 @@ class LevelSetWalk(BoxSearch):
 
     def _fit_slopes(self) -> np.ndarray | None:
         """Of the residuals at the best point, fitted in logarithms or linearly, as fits better."""
-        points, scores = np.array(self.archive.points), np.array(self.archive.scores)
+        points, scores = self.archive.arrays()
         # Near misses say most about the slopes; points far off would only bend them.
         rows = np.argsort(scores, kind="stable")[: np.isfinite(scores).sum()]
         near = (scores <= self._threshold + 15 * self._margin).sum()

@@ -99,16 +99,18 @@ def _solve_in_cube(matrices: np.ndarray, pull: np.ndarray, centre: np.ndarray) -
 
 def fit_surrogate(archive: Archive, frame: Frame, design: Design) -> Surrogate | None:
     """Weighted least squares on the points nearest the centre. None if they are too few."""
-    scores = np.array(archive.scores)
+    points, scores = archive.arrays()
     usable = np.flatnonzero(np.isfinite(scores))
     if not len(usable) or (design.residuals and archive.residuals[usable[0]] is None):
         return None
-    z = frame.local(np.array(archive.points)[usable])
+    z = frame.local(points.take(usable, axis=0))
     count = _terms(z[:1], design.quadratic).shape[1]
     if len(usable) < 1.2 * count + 1:
         return None
-    distances = np.linalg.norm(z, axis=1)
-    nearest = np.argsort(distances, kind="stable")[: int(design.points_per_term * count) + 2]
+    distances = np.sqrt(np.einsum("pa,pa->p", z, z))
+    wanted = min(int(design.points_per_term * count) + 2, len(usable))
+    close = np.flatnonzero(distances <= np.partition(distances, wanted - 1)[wanted - 1])
+    nearest = close[np.argsort(distances[close], kind="stable")[:wanted]]
     rows = usable[nearest]
     values = (
         np.array([archive.residuals[row] for row in rows])

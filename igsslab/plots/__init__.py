@@ -29,6 +29,7 @@ from igsslab.plots.rule_search import (
 from igsslab.plots.station import exit_curves, trails
 from igsslab.plots.stocks_and_flows import stock_flow_diagram
 from igsslab.plots.style import Plot
+from igsslab.plots.sweeps import sweep
 
 __all__ = [
     "GraphPanel",
@@ -60,6 +61,7 @@ __all__ = [
     "sensitivity",
     "stock_flow_diagram",
     "surfaces",
+    "sweep",
     "topologies",
     "trails",
     "trajectories",

@@ -19,6 +19,7 @@ from igsslab.plots.style import (
     RED,
     SKY,
     Plot,
+    band,
     colour,
     legend_below,
     letter_panels,
@@ -88,16 +89,9 @@ def runs_over_time(runs: Mapping[str, Sequence[pd.DataFrame]], columns: Mapping[
     panels = plot.subplots(1, len(columns), squeeze=False)[0]
     for axes, (column, words) in zip(panels, columns.items(), strict=True):
         for index, (name, table) in enumerate(tables.items()):
-            mean, sd, tint = table[column, "mean"], table[column, "std"], colour(index)
-            axes.plot(
-                mean,
-                "--" if index else "-",
-                color=tint,
-                label=f"{name} (mean ± SD of {len(runs[name])} runs)",
-            )
-            axes.fill_between(
-                table.index, (mean - sd).clip(lower=0), mean + sd, color=tint, alpha=0.2, lw=0
-            )
+            mean, sd = table[column, "mean"], table[column, "std"]
+            label = f"{name} (mean ± SD of {len(runs[name])} runs)"
+            band(axes, table.index, mean, sd, colour(index), label, ls="--" if index else "-")
         axes.set(xlabel="Step", ylabel=words, ylim=(0, None))
     if len(panels) > 1:
         letter_panels(panels)

@@ -12,6 +12,7 @@ from igsslab.plots.style import (
     INK,
     RED,
     Plot,
+    band,
     colour,
     legend_below,
     letter_panels,
@@ -57,13 +58,8 @@ def exit_curves(summary: pd.DataFrame, published: pd.DataFrame | None = None) ->
         for axes, name in zip(panels[:, column], labels, strict=True):
             mean, sd = rows[f"{name}_mean"], rows[f"{name}_sd"]
             label = f"Mean of {rows['runs'].iloc[0]:,} runs"
-            axes.plot(
-                rows["step"], mean, color=BLUE, lw=0.6 if name == "flow" else 1.4, label=label
-            )
-            low = (mean - sd).clip(lower=0)
-            axes.fill_between(
-                rows["step"], low, mean + sd, color=BLUE, alpha=0.2, lw=0, label="± 1 SD"
-            )
+            width = 0.6 if name == "flow" else 1.4
+            band(axes, rows["step"], mean, sd, BLUE, label, "± 1 SD", lw=width)
             axes.set(title=f"Exit {gate}", xlabel="Time (steps)", ylabel=labels[name])
             axes.label_outer()
         if published is not None:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import io
 import string
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Number
 from pathlib import Path
 from typing import Any, ParamSpec
@@ -53,12 +54,18 @@ _STYLE: dict[Any, Any] = {
 _BORROWING = threading.RLock()
 
 
+@contextlib.contextmanager
+def our_style() -> Iterator[None]:
+    with _BORROWING, mpl.rc_context(_STYLE):
+        yield
+
+
 def styled(function: Callable[Arguments, Plot]) -> Callable[Arguments, Plot]:
     """Build a figure in our style."""
 
     @functools.wraps(function)
     def build(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Plot:
-        with _BORROWING, mpl.rc_context(_STYLE):
+        with our_style():
             return function(*args, **kwargs)
 
     return build
@@ -72,7 +79,7 @@ class Plot(Figure):
         self.data = data
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with _BORROWING, mpl.rc_context(_STYLE):
+        with our_style():
             super().savefig(*args, **kwargs)
 
     def save(self, stem: str | Path) -> None:
@@ -82,6 +89,13 @@ class Plot(Figure):
         self.savefig(f"{stem}.pdf", dpi=150, metadata={"CreationDate": None})
         for name, table in self.data.items():
             write_csv(table, f"{stem}_{name}.csv" if len(self.data) > 1 else f"{stem}.csv")
+
+    def picture(self) -> bytes:
+        """A PNG for the screen, made quickly."""
+        self.savefig(
+            stream := io.BytesIO(), format="png", dpi=110, pil_kwargs={"compress_level": 1}
+        )
+        return stream.getvalue()
 
     def _repr_png_(self) -> bytes:
         return self._png(100)
@@ -95,7 +109,7 @@ class Plot(Figure):
         return small.getvalue()
 
 
-def write_csv(table: pd.DataFrame, path: str | Path) -> None:
+def write_csv(table: pd.DataFrame, path: str | Path, exact: bool = False) -> None:
     """The index is written if it has a name. A very long table is compressed, to PATH.gz."""
     long = len(table) > LONG_TABLE
     table = pd.DataFrame(table).reset_index(drop=not any(table.index.names), allow_duplicates=True)
@@ -104,7 +118,7 @@ def write_csv(table: pd.DataFrame, path: str | Path) -> None:
     table.rename(columns=_as_text).to_csv(
         f"{path}.gz" if long else path,
         index=False,
-        float_format="%.4g" if long else "%.6g",
+        float_format=None if exact else "%.4g" if long else "%.6g",
         lineterminator="\n",
         compression={"method": "gzip", "mtime": 0} if long else None,
     )
@@ -146,6 +160,22 @@ def legend_below(figure: Figure, *panels: Axes, columns: int = 4, markerscale: f
         ncols=columns,
         markerscale=markerscale,
     )
+
+
+def band(
+    axes: Axes,
+    x: Any,
+    mean: Any,
+    sd: Any,
+    tint: Any,
+    label: str | None = None,
+    band_label: str | None = None,
+    **line: Any,
+) -> None:
+    """A line with one SD either side, though not below 0 if the line never is."""
+    low = np.maximum(mean - sd, -np.inf if (mean < 0).any() else 0)
+    axes.plot(x, mean, color=tint, label=label, **line)
+    axes.fill_between(x, low, mean + sd, color=tint, alpha=0.2, lw=0, label=band_label)
 
 
 def boxes(

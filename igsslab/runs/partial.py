@@ -61,7 +61,10 @@ class Partial:
         """A row per evaluation, with its `error`, `seed` and any `failure`. Or a sweep's table."""
         rows = sorted(self._rows(), key=lambda row: row.number)
         if self.kind == "sweep":
-            return sweep_table([row[1:] for row in rows])
+            table = sweep_table([row[1:] for row in rows])
+            table.attrs |= {name: getattr(self, name) for name in ("seed", "settings", "versions")}
+            table.attrs["finished"] = False
+            return table
         table = pd.DataFrame(row.candidate for row in rows)
         return table.assign(
             error=[row.outcome.score for row in rows],

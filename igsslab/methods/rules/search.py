@@ -91,7 +91,7 @@ def discover_rules(
 def score_rules(
     model: StationSim | Simulator,
     target: Any,
-    rules: Iterable[Rule | str],
+    rules: Rule | str | Iterable[Rule | str],
     *,
     factors: Sequence[str] | None = None,
     target_runs: int | None = None,

@@ -26,6 +26,7 @@ class Coagulation:
         search: How contacts are found: "all_pairs", or a "grid" of slices. The run is the same.
         chances: New values for the rules' chances a step.
         changes: `{step: {rule: chance}}`, to change the system during the run.
+        snapshot_every: Keep the agents at every so many steps, for `snapshot`.
     """
 
     rules: ClassVar[tuple[str, ...]] = tuple(RULES)
@@ -38,6 +39,7 @@ class Coagulation:
         search: str = "grid",
         chances: Mapping[str, float] | None = None,
         changes: Mapping[int, Mapping[str, float]] | None = None,
+        snapshot_every: int | None = None,
         seed: int | None = None,
     ) -> None:
         self.segments = whole_number("segments", segments, most=MAX_SEGMENTS)
@@ -57,6 +59,8 @@ class Coagulation:
             np.uint64(derive_seed(self.seed, "coagulation")),
             one_of("search", search, ("all_pairs", "grid")) == "grid",
         )
+        self._every = snapshot_every and whole_number("snapshot_every", snapshot_every)
+        self._snapshots = {0: agents}
 
     def run(self, steps: int = 1000) -> Coagulation:
         """Go on for this many steps, with no observers."""
@@ -82,8 +86,12 @@ class Coagulation:
                 vessel = vessel._replace(agents=_padded(vessel.agents, 2 * len(vessel.agents)))
             executed = np.empty((30 * len(vessel.agents) * orders.watched.any(), 4), np.int64)
             until, counts = min([stop, *self._changes]), not_executed[self.step - start :]
+            if self._every:
+                until = min(until, self.step - self.step % self._every + self._every)
             self.step, rows = kernel.advance(vessel, orders, self.step, until, executed, counts)
             parts.append(executed[:rows])
+            if self._every and self.step % self._every == 0:
+                self._snapshots[self.step] = vessel.agents[: vessel.counters[0]].copy()
         self._vessel = vessel
         return Log(np.concatenate(parts), not_executed)
 
@@ -97,7 +105,16 @@ class Coagulation:
     @property
     def agents(self) -> pd.DataFrame:
         """A row per agent now: its position, `kind`, and whether it is `in_clot`."""
-        table = pd.DataFrame(self._vessel.agents[: self._vessel.counters[0]]).set_index("agent")
+        return self._tabulate(self._vessel.agents[: self._vessel.counters[0]])
+
+    def snapshot(self, step: int) -> pd.DataFrame:
+        """The `agents` at an earlier step, which must be a multiple of `snapshot_every`."""
+        if step not in self._snapshots:
+            raise InputError(f"Step {step} was not kept. Set snapshot_every= to a divisor of it.")
+        return self._tabulate(self._snapshots[step])
+
+    def _tabulate(self, agents: np.ndarray) -> pd.DataFrame:
+        table = pd.DataFrame(agents).set_index("agent")
         return table.assign(
             kind=np.array(self.partners)[table["kind"]], in_clot=table["in_clot"] > 0
         )
