@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -99,26 +98,11 @@ def _plan(arguments: argparse.Namespace) -> list[tuple[Notebook, dict[str, Value
 def _run(arguments: argparse.Namespace) -> int:
     plan = _plan(arguments)
     # Imported here because papermill is slow to load, and a refusal should be immediate.
-    from igsslab.launch.execute import NotebookError, run_notebook
+    from igsslab.launch.batch import run_notebooks
 
-    if arguments.scheduler:
-        from igsslab.runs.cluster import connect
-
-        connect(arguments.scheduler)  # to refuse a wrong address now
-    status = 0
-    for notebook, values in plan:
-        started = time.monotonic()
-        store = (arguments.store or arguments.out / ".store") / notebook.name
-        for run in store.glob("*-*/journal.sqlite*") if arguments.fresh else ():
-            run.unlink()
-        try:
-            folder = run_notebook(notebook, values, arguments.out, store, arguments.scheduler)
-        except NotebookError as error:
-            print(f"{error}\nEarlier results are unchanged.", file=sys.stderr)
-            status = FAILED
-        else:
-            print(f"{notebook.name}: wrote {folder} in {time.monotonic() - started:.0f} s")
-    return status
+    store = arguments.store or arguments.out / ".store"
+    succeeded = run_notebooks(plan, arguments.out, store, arguments.scheduler, arguments.fresh)
+    return 0 if succeeded else FAILED
 
 
 def _lab(arguments: argparse.Namespace) -> int:

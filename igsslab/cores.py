@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from igsslab.errors import whole_number
 
+CORES = "IGSSLAB_CORES"  # an environment variable that replaces "every core"
 _AMONG_WORKERS = ContextVar("among_workers", default=False)
 
 
@@ -25,6 +26,8 @@ def core_count(workers: int | None = None) -> int:
         return whole_number("workers", workers)
     if _AMONG_WORKERS.get():
         return 1
+    if given := os.environ.get(CORES):
+        return whole_number(CORES, int(given) if given.isdecimal() else given)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     with contextlib.suppress(OSError, ValueError):  # a container's quota, where there is one
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())

@@ -1,13 +1,16 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import igsslab
 
 PACKAGE = Path(igsslab.__file__).parent
 LAYERS = [
-    {"errors"},
+    {"errors", "lazy"},
     {"cores"},
     {"bundled", "kernels", "seeds"},
     {"models", "optimizers", "runs", "tables"},
@@ -39,8 +42,15 @@ def test_imports_point_one_way():
             assert part == home or HEIGHT[part] < HEIGHT[home], f"{file} imports {part}"
 
 
-def test_every_public_name_loads():
-    assert all(getattr(igsslab, name) is not None for name in igsslab.__all__)
+@pytest.mark.parametrize("package", [igsslab, igsslab.models, igsslab.plots, igsslab.widgets])
+def test_every_public_name_loads_and_is_known_to_editors_and_the_reference(package):
+    tree = ast.parse(Path(package.__file__).read_text(encoding="utf-8"))
+    imported = {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)}
+    assert imported - {"TYPE_CHECKING", "lazy_names"} == set(package.__all__)
+    reference = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in package.__all__:
+        assert getattr(package, name).__doc__
+        assert re.search(rf"`(igsslab\.)?{name}\b", reference), name
 
 
 def test_importing_the_package_loads_no_heavy_library():

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import logging
-import os
 import shutil
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 import nbformat
 import papermill
-import zmq
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 from nbclient.exceptions import DeadKernelError
 from papermill.translators import PythonTranslator
 
 from igsslab.launch.catalog import Notebook, Value
 from igsslab.launch.cell_progress import CellProgress
+from igsslab.launch.kernel import ThisPython
 from igsslab.runs import ambient
 from igsslab.runs.lock import LOCK, try_lock
 
@@ -29,21 +27,6 @@ CAUSE_LINES = 6
 
 class NotebookError(Exception):
     """A notebook failed. The message is the cause in a few lines."""
-
-
-class _ThisPython(AsyncKernelManager):
-    """Starts this interpreter, even where the user's "python3" kernel is another environment."""
-
-    environment: Mapping[str, str] = {}
-
-    async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
-        await super().start_kernel(**settings | {"env": {**os.environ, **self.environment}})
-
-    def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings)
-        self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
-        if zmq.has("curve"):
-            self.transport_encryption = "auto"  # or else the kernel prints a warning
 
 
 @contextmanager
@@ -63,7 +46,11 @@ def _staging(out: Path, name: str) -> Iterator[Path]:
 
 
 def run_notebook(
-    notebook: Notebook, values: Mapping[str, Value], out: Path, store: Path, scheduler: str | None
+    notebook: Notebook,
+    values: Mapping[str, Value],
+    out: Path,
+    environment: Mapping[str, str],
+    stop: threading.Event,
 ) -> Path:
     """Write OUT/NAME/ and return it. A failure leaves it as it was, beside NAME.failed.ipynb."""
     folder, failed = out / notebook.name, out / f"{notebook.name}.failed.ipynb"
@@ -74,12 +61,11 @@ def run_notebook(
         (staging := attempt / "files").mkdir()
         executed = staging / notebook.path.name
         given = {**values, "out": str(staging)} if "out" in notebook.parameters else dict(values)
-        environment = {
-            ambient.STORE: str(store.absolute()),
-            ambient.STATUS: str(attempt.absolute() / "status"),
-            ambient.SCHEDULER: scheduler or "",
-        }
-        cause = _execute(notebook, given, executed, environment)
+        status = attempt.absolute() / "status"
+        kernel = ThisPython.set_up({**environment, ambient.STATUS: str(status)}, stop)
+        cause = _execute(notebook, given, executed, kernel, CellProgress(notebook.name, status))
+        if stop.is_set():
+            raise KeyboardInterrupt
         _tidy(executed, folder)
         if cause:
             executed.replace(failed)
@@ -94,20 +80,23 @@ def run_notebook(
 
 
 def _execute(
-    notebook: Notebook, values: Mapping[str, Value], executed: Path, environment: dict[str, str]
+    notebook: Notebook,
+    values: Mapping[str, Value],
+    executed: Path,
+    kernel: type[ThisPython],
+    progress: CellProgress,
 ) -> str | None:
     """Return the cause of a failure, if any."""
-    progress = CellProgress(notebook.name, Path(environment[ambient.STATUS]))
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # we report failures ourselves
     try:
-        with progress.ticking():
+        with progress.ticking(), closing(ensure_event_loop()):  # this thread's own loop
             result = papermill.execute_notebook(
                 _literal(notebook.path),
                 _literal(executed),
                 dict(values),
                 kernel_name="python3",
                 progress_bar=False,
-                kernel_manager_class=type("Kernel", (_ThisPython,), {"environment": environment}),
+                kernel_manager_class=kernel,
                 on_notebook_start=progress.on_notebook_start,
                 on_cell_start=progress.on_cell_start,
             )

@@ -1,15 +1,18 @@
-"""What the results of all searches share."""
+"""What the results of all jobs share."""
 
 from __future__ import annotations
 
+import html
 import importlib
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import pandas as pd
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """How a search was run.
+    """How a job was run. Every result also has `notes`, in sentences, and `plot()`.
 
     Attributes:
         method, seed, settings: What repeats it.
@@ -23,6 +26,16 @@ class Result:
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
 
-    def _plot(self, name: str) -> Any:
+    def _plot(self, name: str, *arguments: Any) -> Any:
         # Plots are built on results, so this one shortcut has to look them up when called.
-        return getattr(importlib.import_module("igsslab.plots"), name)(self)
+        return getattr(importlib.import_module("igsslab.plots"), name)(self, *arguments)
+
+
+def as_html(*parts: str | pd.DataFrame) -> str:
+    """Sentences and tables, with users' text kept as text."""
+    return "".join(
+        f"<p>{html.escape(part)}</p>"
+        if isinstance(part, str)
+        else part.to_html(index=any(part.index.names), float_format="{:.4g}".format)
+        for part in parts
+    )

@@ -9,7 +9,7 @@ from typing import Any
 
 # By tag. A record is stored as its fields, so a field that is added later needs a default.
 _RECORDS = {
-    "Abstraction": "methods.abstraction.meta_agents",
+    "Abstraction": "methods.abstraction.meta_result",
     "Bound": "methods.calibration.bounds",
     "Diagram": "models.stockflow.diagram",
     "Discovery": "methods.rules.discovery",

@@ -28,10 +28,13 @@ class Orders(NamedTuple):
 
 
 @helper
+def is_checked(orders: Orders, agent: int) -> bool:
+    return orders.checked > 0 and uniform(orders.stream, agent) < orders.checked
+
+
+@helper
 def delegated_chance(orders: Orders, rule: int, agent: int) -> float:
-    if orders.checked and uniform(orders.stream, agent) < orders.checked:
-        return OWN
-    return orders.chances[rule]
+    return OWN if is_checked(orders, agent) else orders.chances[rule]
 
 
 @kernel

@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -43,6 +44,7 @@ class TreeOperators:
         self._gp = rebound(gp, random=generator)
         self._selection = rebound(selection, random=generator)
         self._lowest, self._highest = min_depth - 1, max_depth - 1  # DEAP counts edges
+        self._allowed: dict[Tree, bool] = {}
         self._nodes = gp.PrimitiveSetTyped("rule", [], _Decision)
         # Trees are read as data, so the primitives need no functions.
         for name in grammar.roots:
@@ -80,11 +82,14 @@ class TreeOperators:
         return [winner.tree for winner in winners]
 
     def _to_deap(self, tree: Tree) -> Any:
-        return gp.PrimitiveTree(self._nodes.mapping[name] for name in tree)
+        return gp.PrimitiveTree(map(self._nodes.mapping.__getitem__, tree))
 
     def _within_limits(self, child: Any, parent: Tree) -> Tree:
-        return _names(child) if self._lowest <= child.height <= self._highest else parent
+        names = _names(child)
+        if names not in self._allowed:
+            self._allowed[names] = self._lowest <= child.height <= self._highest
+        return names if self._allowed[names] else parent
 
 
 def _names(nodes: Any) -> Tree:
-    return tuple(node.name for node in nodes)
+    return tuple(map(attrgetter("name"), nodes))

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+
+from igsslab.kernels import kernel
 
 INDEPENDENT = 1e-11  # a column with less of its square length left adds nothing new
 
@@ -38,6 +41,35 @@ class _State:
     axes: tuple[np.ndarray, ...]  # each column's part along the directions added since the base
 
 
+@kernel
+def _score_children(
+    tables: tuple[np.ndarray, ...],
+    allowed: np.ndarray,
+    chosen: np.ndarray,
+    overlaps: np.ndarray,
+    lengths: np.ndarray,
+    numbers: tuple[float, float, float, float, float],
+    found: np.ndarray,
+) -> int:
+    """Write a row for each added column that scores within the cutoff, and return how many."""
+    (positive, negative, entry, group), (paid, error, count, floor, cutoff) = tables, numbers
+    # Costs only add, so most columns can be turned down by their error, without a logarithm.
+    hopeless, rows = math.exp((cutoff - paid) / count) * (1 + 1e-9), 0
+    for column in allowed:
+        left = max(error - overlaps[column] ** 2 / lengths[column], 0) + floor
+        if lengths[column] > INDEPENDENT and left <= hopeless:
+            entered = False
+            for other in chosen:
+                entered |= group[other] == group[column]
+            cost = (positive[column] if overlaps[column] >= 0 else negative[column]) + paid
+            deviance = count * math.log(left)
+            score = deviance + (cost if entered else cost + entry[column])
+            if score <= cutoff and score < math.inf:
+                found[rows, 0], found[rows, 1], found[rows, 3] = score, column, deviance
+                rows += 1
+    return rows
+
+
 class SubsetSearch:
     """A subset scores `count` x log(its sum of squares + `floor`), plus its costs."""
 
@@ -46,7 +78,9 @@ class SubsetSearch:
     ) -> None:
         """`columns` is (columns, rows), each of length 1."""
         self._columns, self._target, self._costs = columns, target, costs
-        self._count, self._floor = count, floor
+        self._count, self._floor, self._families = float(count), float(floor), costs.family.tolist()
+        prices = (np.array(part, float) for part in (costs.positive, costs.negative, costs.entry))
+        self._tables = (*prices, np.array(costs.group, np.int64))
         self._grams: dict[int, np.ndarray] = {}
 
     def coefficients(self, chosen: Sequence[int], extra: Sequence[np.ndarray] = ()) -> np.ndarray:
@@ -102,34 +136,48 @@ class SubsetSearch:
         self, states: list[_State], count: int, plain: bool
     ) -> list[tuple[Subset, _State]]:
         allowed = np.flatnonzero(self._costs.plain | (not plain))
-        among = allowed if plain else slice(None)
-        costs, children = self._costs, list[tuple[float, float, int, _State]]()
-        for state in states:
-            entered = np.zeros(costs.group.max() + 1, dtype=bool)
-            entered[costs.group[list(state.columns)]] = True
-            overlaps, lengths = state.overlaps[among], state.lengths[among]
-            cost = (
-                np.where(overlaps >= 0, costs.positive[among], costs.negative[among]) + state.cost
-            )
-            cost += costs.entry[among] * ~entered[costs.group[among]]
-            errors = state.error - overlaps**2 / np.maximum(lengths, INDEPENDENT)
-            deviances = self._count * np.log(np.maximum(errors, 0) + self._floor)
-            scores = np.where(lengths > INDEPENDENT, deviances + cost, np.inf)
-            top = np.argpartition(scores, min(3 * count, len(scores) - 1))[: 3 * count]
-            children += zip(
-                scores[top].tolist(),
-                deviances[top].tolist(),
-                allowed[top].tolist(),
-                [state] * len(top),
-                strict=True,
-            )
-        children.sort(key=lambda child: (child[0], child[2]))
-        best: dict[frozenset[int], tuple[Subset, _State]] = {}
-        for score, deviance, column, state in children:
-            if len(best) == count or score == np.inf:
+        # Many of the best children repeat each other, so more are kept, and if need be all.
+        for spare in (8, 3 * len(states)):
+            children = self._children(states, allowed, 3 * count, spare * count)
+            best = self._distinct(states, children, count)
+            if len(best) == count or len(children) < spare * count:
                 break
-            columns = (*state.columns, column)
-            families = frozenset(costs.family[list(columns)].tolist())
+        return best
+
+    def _children(
+        self, states: list[_State], allowed: np.ndarray, most_each: int, most: int
+    ) -> np.ndarray:
+        """Rows of (score, column, state, deviance), in order."""
+        kept, cutoff, found = np.empty((0, 4)), np.inf, np.empty((len(allowed), 4))
+        for number, state in enumerate(states):
+            rows = _score_children(
+                self._tables,
+                allowed,
+                np.array(state.columns, np.int64),
+                state.overlaps,
+                state.lengths,
+                (float(state.cost), float(state.error), self._count, self._floor, float(cutoff)),
+                found,
+            )
+            found[:rows, 2] = number
+            top = np.argpartition(found[:rows, 0], min(most_each, rows) - 1)[:most_each]
+            kept = np.vstack([kept, found[top]])
+            if len(kept) > 1.5 * most:
+                cutoff = np.partition(kept[:, 0], most)[most]
+                kept = kept[kept[:, 0] <= cutoff]
+        return kept[np.lexsort(kept.T[2::-1])]
+
+    def _distinct(
+        self, states: list[_State], children: np.ndarray, count: int
+    ) -> list[tuple[Subset, _State]]:
+        best: dict[frozenset[int], tuple[Subset, _State]] = {}
+        for row in children:
+            score, column, number, deviance = row.tolist()
+            state = states[int(number)]
+            if len(best) == count:
+                break
+            columns = (*state.columns, int(column))
+            families = frozenset(self._families[each] for each in columns)
             if len(families) == len(columns):
                 best.setdefault(families, (Subset(score, deviance, columns), state))
         return list(best.values())

@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Arc, FancyArrowPatch
 
 from igsslab.models.stockflow.diagram import Diagram, Link
+from igsslab.plots.marks import letter_panels
 from igsslab.plots.sketch import Places, along, arrow, clearance, label, links_table, wrapped
-from igsslab.plots.style import BLUE, GREEN, INK, RED, Plot, letter_panels, styled
+from igsslab.plots.style import BLUE, GREEN, INK, RED, Plot, styled
 
 MOST_MARKED = 12
 _SIGNS = {1: "+", -1: "\N{MINUS SIGN}", 0: "±"}

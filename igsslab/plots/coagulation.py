@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 from matplotlib.patches import Circle, Rectangle
 
-from igsslab.methods.abstraction.observers import Observation
+from igsslab.methods.abstraction.observation import Observation
 from igsslab.models.coagulation.blood import LENGTH, RADIUS
+from igsslab.plots.marks import band, legend_below, letter_panels
 from igsslab.plots.style import (
     BLUE,
     GREEN,
@@ -19,10 +20,7 @@ from igsslab.plots.style import (
     RED,
     SKY,
     Plot,
-    band,
     colour,
-    legend_below,
-    letter_panels,
     marker,
     styled,
 )
@@ -126,5 +124,6 @@ def confidence(observation: Observation, threshold: float | None = None) -> Plot
     if threshold is not None:
         axes.axhline(threshold, color=INK, ls="--", lw=0.8, label="Revoked below")
     axes.set(xlabel="Step", ylabel="Confidence", ylim=(-0.02, 1.02))
-    plot.legend(loc="outside right upper")
+    if axes.lines:
+        plot.legend(loc="outside right upper")
     return plot

@@ -9,20 +9,8 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from igsslab.methods.dynamics.result import Dynamics
-from igsslab.plots.style import (
-    BLUE,
-    INK,
-    RED,
-    Plot,
-    colour,
-    legend_below,
-    letter_panels,
-    log_axis,
-    marker,
-    styled,
-)
-
-_DASHES = ("-", "--", ":", "-.")
+from igsslab.plots.marks import legend_below, letter_panels, log_axis
+from igsslab.plots.style import BLUE, INK, RED, Plot, colour, dash, marker, styled
 
 
 @styled
@@ -78,7 +66,7 @@ def trajectories(target: pd.DataFrame, models: Mapping[str, pd.DataFrame], unit:
     for axes, name in zip(panels, target, strict=True):
         axes.plot(target[name], "o", color=INK, mfc="none", mew=0.6, ms=3.5, label="Target")
         for index, (model, path) in enumerate(models.items()):
-            axes.plot(path[name], _DASHES[index % len(_DASHES)], color=colour(index), label=model)
+            axes.plot(path[name], dash(index), color=colour(index), label=model)
         # A model that runs away must not flatten the target.
         (low, high), reach = axes.get_ylim(), np.ptp(target[name])
         limits = max(low, target[name].min() - reach), min(high, target[name].max() + reach)

@@ -13,7 +13,8 @@ from matplotlib.colors import Normalize
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from igsslab.methods.calibration.hull import Hull
-from igsslab.plots.style import RED, Plot, letter_panels, styled
+from igsslab.plots.marks import letter_panels
+from igsslab.plots.style import RED, Plot, styled
 
 MOST_DRAWN, SHADES = 40_000, 12
 _LABEL = f"Error (up to {MOST_DRAWN:,} points drawn)"

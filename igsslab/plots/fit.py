@@ -9,19 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from igsslab.methods.calibration.fit import Fit
-from igsslab.plots.style import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    RED,
-    Plot,
-    date_axis,
-    legend_below,
-    letter_panels,
-    log_axis,
-    styled,
-)
+from igsslab.plots.marks import date_axis, legend_below, letter_panels, log_axis
+from igsslab.plots.style import BLUE, GREY, INK, ORANGE, RED, Plot, styled
 
 MOST_SERIES, MOST_PAIRS = 12, 6
 

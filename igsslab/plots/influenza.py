@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from igsslab.models import Town
-from igsslab.plots.style import BLUE, INK, ORANGE, Plot, legend_below, letter_panels, styled
+from igsslab.plots.marks import legend_below, letter_panels
+from igsslab.plots.style import BLUE, INK, ORANGE, Plot, styled
 
 
 @styled

@@ -10,21 +10,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from igsslab.methods.abstraction.meta_agents import Abstraction
+from igsslab.methods.abstraction.meta_result import Abstraction
+from igsslab.plots.marks import legend_below, letter_panels, log_axis
 from igsslab.plots.sketch import label
-from igsslab.plots.style import (
-    GREY,
-    INK,
-    Plot,
-    colour,
-    legend_below,
-    letter_panels,
-    log_axis,
-    marker,
-    styled,
-)
+from igsslab.plots.style import GREY, INK, Plot, colour, dash, marker, styled
 
-_DASHES = ("-", "--", ":", "-.")
+MOST_LINES = 8
 
 
 class GraphPanel(NamedTuple):
@@ -75,6 +66,26 @@ def agent_graphs(panels: Mapping[str, GraphPanel], places: Mapping[str, Any] | N
 
 
 @styled
+def abstraction(run: Abstraction, reference: pd.DataFrame | None = None) -> Plot:
+    """The number of agents, and the values of the first few, beside the `reference` if given."""
+    plot = Plot(8, 3.4, values=run.values, work=run.work)
+    count, level = plot.subplots(1, 2, sharex=True)
+    times, shown = run.values.index, run.values.columns[:MOST_LINES]
+    count.plot(times[:-1], run.work["agents"], drawstyle="steps-post", color=INK)
+    count.set(xlabel="Time", ylabel="Agents", ylim=(0, None))
+    count.yaxis.set_major_locator(MaxNLocator(integer=True))
+    for index, name in enumerate(shown):
+        if reference is not None:
+            level.plot(times, reference[name], color="#D8D8D8", lw=4, zorder=1, label="Reference")
+        level.plot(run.values[name], color=colour(index), ls=dash(index), label=name)
+    part = f" (first {len(shown)} agents)" * (len(shown) < run.values.shape[1])
+    level.set(xlabel="Time", ylabel=f"Value{part}")
+    letter_panels([count, level])
+    legend_below(plot, level, columns=5)
+    return plot
+
+
+@styled
 def abstraction_runs(
     runs: Mapping[str, Mapping[str, Abstraction]],
     references: Mapping[str, pd.DataFrame],
@@ -101,7 +112,7 @@ def abstraction_runs(
         for index, (name, run) in enumerate(group.items()):
             look = {
                 "color": colour(index),
-                "ls": _DASHES[index % len(_DASHES)],
+                "ls": dash(index),
                 "lw": 1.2,
                 "label": name,
             }

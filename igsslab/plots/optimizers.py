@@ -8,19 +8,8 @@ import numpy as np
 import pandas as pd
 
 from igsslab.optimizers.pso import Swarm
-from igsslab.plots.style import (
-    BLUE,
-    GREY,
-    RED,
-    Plot,
-    boxes,
-    colour,
-    legend_below,
-    letter_panels,
-    log_axis,
-    marker,
-    styled,
-)
+from igsslab.plots.marks import boxes, legend_below, letter_panels, log_axis
+from igsslab.plots.style import BLUE, GREY, RED, Plot, colour, marker, styled
 
 
 @styled

@@ -6,20 +6,8 @@ import pandas as pd
 import seaborn as sns
 
 from igsslab.methods.rules.discovery import Discovery
-from igsslab.plots.style import (
-    BLUE,
-    INK,
-    ORANGE,
-    Plot,
-    boxes,
-    colour,
-    jitter,
-    legend_below,
-    letter_panels,
-    log_axis,
-    marker,
-    styled,
-)
+from igsslab.plots.marks import boxes, jitter, legend_below, letter_panels, log_axis
+from igsslab.plots.style import BLUE, INK, ORANGE, Plot, colour, marker, styled
 
 
 def _commonest(found: Discovery, count: int) -> pd.DataFrame:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from igsslab.errors import InputError
 from igsslab.methods.rules.discovery import Discovery
-from igsslab.plots.style import BLUE, GREY, ORANGE, Plot, legend_below, letter_panels, styled
+from igsslab.plots.marks import legend_below, letter_panels
+from igsslab.plots.style import BLUE, GREY, ORANGE, Plot, styled
 
 
 @styled

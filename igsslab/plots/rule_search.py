@@ -12,21 +12,8 @@ from matplotlib.ticker import MaxNLocator
 
 from igsslab.methods.rules.discovery import Discovery
 from igsslab.models.rule import Rule
-from igsslab.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    RED,
-    Plot,
-    boxes,
-    colour,
-    legend_below,
-    letter_panels,
-    log_axis,
-    marker,
-    styled,
-)
+from igsslab.plots.marks import boxes, legend_below, letter_panels, log_axis
+from igsslab.plots.style import BLUE, GREEN, GREY, INK, RED, Plot, colour, marker, styled
 
 
 def _by_round(axes: Axes, generations: pd.DataFrame, column: str, label: str) -> None:

@@ -7,17 +7,8 @@ import pandas as pd
 from matplotlib.patches import Rectangle
 
 from igsslab.models import StationRun, StationSim
-from igsslab.plots.style import (
-    BLUE,
-    INK,
-    RED,
-    Plot,
-    band,
-    colour,
-    legend_below,
-    letter_panels,
-    styled,
-)
+from igsslab.plots.marks import band, legend_below, letter_panels
+from igsslab.plots.style import BLUE, INK, RED, Plot, colour, styled
 
 
 @styled

@@ -12,7 +12,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from igsslab.errors import InputError, one_of
-from igsslab.plots.style import BLUE, Plot, band, date_axis, legend_below, log_axis, styled
+from igsslab.plots.marks import band, date_axis, legend_below, log_axis
+from igsslab.plots.style import BLUE, Plot, styled
 
 SUMMARIES = {"max": "Peak", "mean": "Mean", "sum": "Total", "last": "Final", "series": ""}
 MOST_IN_LEGEND = 12

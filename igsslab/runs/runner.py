@@ -10,7 +10,6 @@ from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 from igsslab.cores import one_blas_thread
 from igsslab.errors import InputError, ModelError, whole_number
-from igsslab.runs.codec import brief
 from igsslab.runs.evaluation import Candidate, Evaluation, Outcome, Task
 from igsslab.runs.ledger import Ledger
 from igsslab.runs.partial import Lead, Partial, Row
@@ -208,7 +207,7 @@ class Runner:
     def _draw(self) -> None:
         self._bar = self._bar or Bar(self.header["kind"], self._pace.total, self._show)
         best, error = self._lead
-        name = f" by {brief(str(best), 30)}" if hasattr(best, "selector") else ""
+        name = f" by {best!s:.30}" if hasattr(best, "selector") else ""
         self._bar.show(self._pace, "" if best is None else f"{error:.4g}{name}")
 
     def _watch_for_a_broken_model(self, outcome: Outcome) -> None:

@@ -31,9 +31,7 @@ class ClotPanel(Panel):
             "wait": parts.slider("Observers watch for (steps)", 350, 50, 900, 10),
             "validate_every": parts.slider("They validate every (steps)", 70, 20, 300, 10),
             "validation_share": parts.slider("On this part of the agents (share)", 0.3, 0, 1, 0.05),
-            "confidence": parts.slider(
-                "Revoke below a confidence of (0 to 1)", 0.3, 0, 1, 0.05
-            ),
+            "confidence": parts.slider("Revoke below a confidence of (0 to 1)", 0.3, 0, 1, 0.05),
             "seed": parts.slider("Seed", seed, 0, max(seed, 20)),
         }
         step = parts.slider("Time (steps)", STEPS, 0, STEPS, EVERY)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
 import textwrap
 from functools import partial
@@ -24,10 +23,10 @@ from igsslab.plots import causal_loop_diagram, stock_flow_diagram
 from igsslab.plots.live import LiveFigure, heading
 from igsslab.plots.style import BLUE, INK, RED
 from igsslab.runs.partial import Partial
-from igsslab.tables.read import read_table
 from igsslab.widgets import parts
 from igsslab.widgets.columns import Columns, first_roles
 from igsslab.widgets.panel import Panel
+from igsslab.widgets.uploads import Upload, read_source, source_code
 
 TABS = ("Data and fit", "Links", "Causal loops", "Stocks and flows", "Checks")
 _DIAGRAMS = {"Causal loops": causal_loop_diagram, "Stocks and flows": stock_flow_diagram}
@@ -105,7 +104,7 @@ class DynamicsPanel(Panel):
 
     def _take_upload(self) -> None:
         if files := self.controls["upload"].value:
-            self._take([_Upload(file["name"], bytes(file["content"])) for file in files])
+            self._take([Upload(file["name"], bytes(file["content"])) for file in files])
 
     def _read(self) -> None:
         self._stop()
@@ -119,12 +118,12 @@ class DynamicsPanel(Panel):
         self._columns.offer_links([], [])
         chosen = self._values("dayfirst", "decimal", "sheet")
         options = {name: value for name, value in chosen.items() if value != ""}
-        tables = [_read_one(file, options).rename(columns=str) for file in self._files]
+        tables = [read_source(file, options).rename(columns=str) for file in self._files]
         if not tables:
             raise InputError("No table was given. Upload a file.")
         self._tables = [t.reset_index() if t.index.name not in (None, *t) else t for t in tables]
         sources = [
-            "igsslab.example_data('predators_and_prey')" if self._example else _spelled(file)
+            "igsslab.example_data('predators_and_prey')" if self._example else source_code(file)
             for file in self._files
         ]
         listed = ", ".join(parts.call("igsslab.read_table", s, **options) for s in sources)
@@ -244,23 +243,3 @@ class DynamicsPanel(Panel):
                 panels[-1].xaxis.get_major_locator().set_params(integer=True)
                 heading(panels[-1], "The front", "Fitted constants", "log10 of error (SDs)")
         return self._figure.png
-
-
-class _Upload(os.PathLike[str]):
-    def __init__(self, name: str, content: bytes) -> None:
-        self.name, self.content = Path(name).name, content
-
-    def __fspath__(self) -> str:
-        return self.name
-
-
-def _read_one(file: Any, options: dict[str, Any]) -> pd.DataFrame:
-    if not isinstance(file, _Upload):
-        return read_table(file, **options)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, file.name)).write_bytes(file.content)
-        return read_table(path, **options)
-
-
-def _spelled(file: Any) -> str:
-    return "table" if isinstance(file, pd.DataFrame) else repr(os.fspath(file))

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from igsslab.methods.abstraction.learners import LEARNERS, Predictor
-from igsslab.methods.abstraction.meta_agents import MetaAgents, abstract_agents
+from igsslab.methods.abstraction.meta_agents import abstract_agents
+from igsslab.methods.abstraction.meta_settings import MetaAgents
 from igsslab.models import AgentNetwork, mapk
 from igsslab.plots.live import LiveFigure, heading
 from igsslab.plots.style import BLUE, RED

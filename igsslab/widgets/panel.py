@@ -84,7 +84,9 @@ class Panel(ipw.VBox):
         return self.result
 
     def _arrange(self, controls: Sequence[Any], view: Sequence[Any]) -> None:
-        left = ipw.VBox(controls, layout={"flex": "0 0 280px", "width": "280px", "padding": "0 12px 0 0"})
+        left = ipw.VBox(
+            controls, layout={"flex": "0 0 280px", "width": "280px", "padding": "0 12px 0 0"}
+        )
         right = ipw.VBox([self._message, *view], layout={"flex": "1 1 440px", "min_width": "0"})
         body = ipw.HBox([left, right], layout={"flex_flow": "row wrap"})
         self.children = [ipw.HTML(parts.STYLE, layout={"display": "none"}), body, self._listing]

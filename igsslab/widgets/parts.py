@@ -84,7 +84,9 @@ def preformatted(text: str) -> str:
 
 
 def table_html(table: pd.DataFrame) -> str:
-    return table.to_html(index=False, border=0, justify="left", float_format="{:.3g}".format, na_rep="")
+    return table.to_html(
+        index=False, border=0, justify="left", float_format="{:.3g}".format, na_rep=""
+    )
 
 
 def download(label: str, name: str, content: bytes) -> str:

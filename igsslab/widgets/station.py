@@ -15,7 +15,8 @@ from igsslab.methods.rules.search import discover_rules, score_rules
 from igsslab.models import StationSim
 from igsslab.models.rule import Rule
 from igsslab.plots.live import LiveFigure, heading
-from igsslab.plots.style import INK, band, colour
+from igsslab.plots.marks import band
+from igsslab.plots.style import INK, colour
 from igsslab.runs.partial import Partial
 from igsslab.widgets import parts
 from igsslab.widgets.floor import Floor

@@ -17,7 +17,7 @@ from igsslab.methods.calibration.bounds import read_bounds
 from igsslab.methods.calibration.objective import Model, check_model
 from igsslab.methods.sweep import sweep
 from igsslab.models import Influenza
-from igsslab.plots.style import write_csv
+from igsslab.plots.export import write_csv
 from igsslab.plots.sweeps import numeric_outputs
 from igsslab.runs.partial import Partial
 from igsslab.widgets import parts

@@ -4,7 +4,7 @@ import pytest
 import igsslab
 from igsslab import MetaAgents
 from igsslab.methods.abstraction.learners import LEARNERS
-from igsslab.methods.abstraction.meta_agents import correlate
+from igsslab.methods.abstraction.meta_result import correlate
 from igsslab.models import AgentNetwork, mapk
 
 

@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 
 import igsslab
 from igsslab import InputError, Observers
-from igsslab.methods.abstraction.observers import largest_cluster
+from igsslab.methods.abstraction.patterns import largest_cluster
 from igsslab.models import Coagulation, Log
 from igsslab.models.coagulation.blood import KINDS, LENGTH, RADIUS
 from igsslab.models.delegation import OWN, Orders

@@ -11,7 +11,7 @@ import pytest
 import igsslab
 from igsslab import InputError, ModelError, plots, widgets
 from igsslab.launch.catalog import catalog
-from igsslab.models import StationSim, Town
+from igsslab.models import Town
 from tests.runs.jobs import BOUNDS, GROWTH, STATION, assert_same, decay, target
 
 TOWN = Town.synthetic(400, 6, 30)

@@ -66,9 +66,11 @@ def _value(tree: Tree, members: Sequence[Any] | np.ndarray) -> Any:
 
 def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, float, float]:
     """Slope, intercept and mean square error."""
-    offsets = x - x.mean()
+    x_mean, y_mean = np.add.reduce(x) / len(x), np.add.reduce(y) / len(y)
+    offsets = x - x_mean
     slope = offsets @ y / (offsets @ offsets + 1e-12 * (x @ x) + 1e-300)
-    return slope, y.mean() - slope * x.mean(), float(np.mean((y - y.mean() - slope * offsets) ** 2))
+    gaps = y - y_mean - slope * offsets
+    return slope, y_mean - slope * x_mean, float(gaps @ gaps) / len(y)
 
 
 def genetic_programming(values: np.ndarray, rates: np.ndarray, seed: int) -> Predictor:

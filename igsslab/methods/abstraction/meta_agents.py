@@ -9,109 +9,17 @@ import numpy as np
 import pandas as pd
 
 from igsslab.cores import one_blas_thread
-from igsslab.errors import InputError, ModelError, number, one_of, positive, whole_number
-from igsslab.methods.abstraction.learners import LEARNERS, MOST_EXAMPLES, Learner, Predictor
+from igsslab.errors import InputError, ModelError, whole_number
+from igsslab.methods.abstraction.learners import LEARNERS, MOST_EXAMPLES, Predictor
+from igsslab.methods.abstraction.meta_result import FLAT, Abstraction, correlate
+from igsslab.methods.abstraction.meta_settings import MetaAgents
 from igsslab.models.network import AgentNetwork
+from igsslab.runs.problem import plain_values, versions
 from igsslab.seeds import derive_seed, resolve_seed
 
-FLAT = 1e-9  # a signal that varies by less than this share of its size has no correlation
 SHORTEST_GAP, LONGEST_GAP = 2, 100  # steps between spot checks
 HOPELESS = 5  # a miss of this many tolerances breaks a meta-agent at any gap
 MAX_CELLS = 50_000_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class MetaAgents:
-    """Settings. The defaults are those of the paper's Table 1 for its first model.
-
-    Attributes:
-        learner: "network", "gp", or a function `(values, rates, seed)` that returns a predictor.
-        hierarchical: Whether a broken meta-agent releases the meta-agents that it was made of.
-        wait, find_every, monitor_every: Steps before the first search for groups, between
-            searches, and between checks of the correlations.
-        edge: Neighbours join up when the size of their correlation reaches this.
-        drift: A meta-agent breaks when a member's correlation moves by more than this.
-        window: The steps over which correlations are taken.
-        memory: The steps of history that a learner sees.
-        tolerance: If given, spot checks replace the monitor of correlations. It is the error that
-            a member may gather between checks, as a share of its range so far.
-    """
-
-    learner: str | Learner = "network"
-    hierarchical: bool = False
-    wait: int = 1200
-    find_every: int = 300
-    monitor_every: int = 20
-    edge: float = 0.95
-    drift: float = 0.1
-    window: int = 100
-    memory: int = 300
-    tolerance: float | None = None
-
-    def __post_init__(self) -> None:
-        if not callable(self.learner):
-            one_of("learner", self.learner, LEARNERS)
-        for name, least in {
-            "wait": 3,
-            "window": 3,
-            "memory": 3,
-            "find_every": 1,
-            "monitor_every": 1,
-        }.items():
-            whole_number(name, getattr(self, name), least)
-        number("edge", self.edge, 0, 1)
-        number("drift", self.drift, 0)
-        if self.tolerance is not None:
-            positive("tolerance", self.tolerance)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Abstraction:
-    """A run of a network.
-
-    Attributes:
-        values: Each agent's value, indexed by time.
-        work: For each step, the number of `agents` (a meta-agent counts as one) and of true
-            `updates`, spot checks included.
-        events: Each meta-agent `created`, `broken` or `restored`, with its `step` and `members`.
-        seed: What repeats the run.
-    """
-
-    values: pd.DataFrame
-    work: pd.DataFrame
-    events: pd.DataFrame
-    seed: int
-
-    @property
-    def replaced(self) -> float:
-        """The share of all the run's agent updates that were not made."""
-        return float(1 - self.work["updates"].mean() / self.values.shape[1])
-
-    def error(self, reference: pd.DataFrame) -> pd.Series:
-        """Each agent's largest gap from a reference at the same times, as a share of its range."""
-        if len(reference) != len(self.values):
-            raise InputError(
-                f"The reference has {len(reference)} rows, and the run {len(self.values)}."
-            )
-        true = reference[self.values.columns].to_numpy()
-        return (self.values - true).abs().max() / np.ptp(true, axis=0)
-
-    def correlations(self, step: int, window: int = 100) -> pd.DataFrame:
-        """Between the agents, over the window that ends at `step`."""
-        names = self.values.columns
-        return pd.DataFrame(correlate(self.values.to_numpy(), step, window), names, names)
-
-    def __repr__(self) -> str:
-        created = (self.events["event"] == "created").sum()
-        return f"<Abstraction: {created} meta-agents replaced {self.replaced:.0%} of the updates>"
-
-
-def correlate(values: np.ndarray, step: int, window: int) -> np.ndarray:
-    """Equation 4, with 0 for a flat signal."""
-    recent = values[max(step + 1 - window, 0) : step + 1]
-    offsets, spread = recent - recent.mean(axis=0), recent.std(axis=0)
-    standard = offsets / np.where(spread > FLAT * np.abs(recent).max(axis=0), spread, np.inf)
-    return standard.T @ standard / len(recent)
 
 
 @dataclass(eq=False)
@@ -157,7 +65,10 @@ class _Run:
             pd.DataFrame(self._values, times, self._names),
             pd.DataFrame(work, columns=["agents", "updates"]).rename_axis("step"),
             pd.DataFrame(self._events, columns=["step", "event", "members"]),
-            self._seed,
+            method="none" if settings is None else "meta_agents",
+            seed=self._seed,
+            settings={"steps": len(work)} | plain_values(vars(settings) if settings else {}),
+            versions=dict(versions()),
         )
 
     def _advance(self, step: int) -> tuple[int, int]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from igsslab.methods.calibration.bounds import Bound
-from igsslab.methods.result import Result
+from igsslab.methods.result import Result, as_html
 
 UNDECIDED = 0.9
 
@@ -46,6 +45,11 @@ class Fit(Result):
     runs: np.ndarray
     bounds: Mapping[str, Bound]
     loss: str
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """The `parameters`, by the name that every search gives its answer."""
+        return self.parameters
 
     @property
     def on_bounds(self) -> list[str]:
@@ -98,7 +102,4 @@ class Fit(Result):
         return "\n".join([self._headline(), table, *self.notes])
 
     def _repr_html_(self) -> str:
-        headline, *notes = (
-            f"<p>{html.escape(line)}</p>" for line in [self._headline(), *self.notes]
-        )
-        return headline + self.region.to_html(float_format="{:.4g}".format) + "".join(notes)
+        return as_html(self._headline(), self.region, *self.notes)

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 import sympy
 
-from igsslab.methods.result import Result
+from igsslab.methods.result import Result, as_html
 from igsslab.models.stockflow.diagram import Diagram
 from igsslab.models.stockflow.model import StockFlow
 
@@ -49,6 +49,11 @@ class Dynamics(Result):
     simulated: list[pd.DataFrame]
 
     @property
+    def best(self) -> StockFlow:
+        """The `model`, by the name that every search gives its answer."""
+        return self.model
+
+    @property
     def equations(self) -> dict[str, sympy.Expr]:
         """Each stock's rate of change, in symbols named as the columns."""
         return self.model.equations
@@ -75,11 +80,8 @@ class Dynamics(Result):
         return "\n".join([repr(self.model), *self.notes])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        tables = (
-            table.to_html(float_format="{:.4g}".format) for table in (self.constants, self.checks)
-        )
-        return f"<pre>{html.escape(repr(self.model))}</pre>{notes}{''.join(tables)}"
+        equations = f"<pre>{html.escape(repr(self.model))}</pre>"
+        return equations + as_html(*self.notes, self.constants, self.checks)
 
 
 def verdict_notes(checks: pd.DataFrame, conserved: list[sympy.Expr]) -> list[str]:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from igsslab.errors import InputError
 from igsslab.methods.dynamics.assembly import assemble, conserved_totals
+from igsslab.methods.dynamics.candidate import Candidate
 from igsslab.methods.dynamics.checks import KEPT, relative_errors, replay, run_checks
 from igsslab.methods.dynamics.result import Dynamics, verdict_notes
 from igsslab.methods.dynamics.shooting import Problem, Solution, solve
-from igsslab.methods.dynamics.sparse_search import Candidate, SparseSearch
+from igsslab.methods.dynamics.sparse_search import SparseSearch
 from igsslab.models.stockflow.model import StockFlow
 
 CLOSE = 6.0  # in deviance: odds of 20 to 1

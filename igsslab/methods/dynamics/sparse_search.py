@@ -4,22 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from igsslab.methods.dynamics.assembly import assemble
+from igsslab.methods.dynamics.candidate import Candidate, fit_structure, is_chaotic
 from igsslab.methods.dynamics.data import Data
 from igsslab.methods.dynamics.linearise import linearise
-from igsslab.methods.dynamics.prior import BREACH, Demands, Prior
+from igsslab.methods.dynamics.prior import Demands, Prior
 from igsslab.methods.dynamics.proposals import Drafts, Neighbours
-from igsslab.methods.dynamics.shooting import Problem, Scheme, Solution, solve
+from igsslab.methods.dynamics.shooting import Problem, Scheme, Solution
 from igsslab.methods.dynamics.smoothing import smooth
 from igsslab.methods.dynamics.structure import Structure
 from igsslab.methods.dynamics.terms import build_library
-from igsslab.runs.evaluation import Outcome, Task
+from igsslab.runs.evaluation import Task
 from igsslab.runs.runner import Runner
 
 SHORT_PIECE = 12  # rows
@@ -27,46 +28,6 @@ SHORT_SERIES = 26  # observations
 EULER_EVIDENCE = 15.0
 FITS_A_STOCK = 200  # roughly, for the time left
 MOST_STEPS = 32  # of RK4, between rows
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    solution: Solution
-    complexity: float
-    objections: float  # for breaking a demand, or running away
-
-    @property
-    def structure(self) -> Structure:
-        return self.solution.structure
-
-    def score(self, inflation: float = 1.0) -> float:
-        return self.solution.deviance / inflation + self.complexity + self.objections
-
-
-def _fit(
-    problem: Problem, prior: Prior, guess: np.ndarray, structure: Structure, _: int
-) -> Outcome:
-    with np.errstate(all="ignore"):
-        solution = solve(problem, structure, guess)
-        # A fit this poor may only have started badly, which the shortest pieces forgive.
-        if (
-            solution is None
-            or (np.abs(solution.path - guess).mean(axis=0) > 0.15 * problem.scale).any()
-        ):
-            rough = solve(problem.cut(3), structure, guess, iterations=6)
-            again = rough and solve(problem, rough.structure, rough.path)
-            solution = min(filter(None, (solution, again)), key=lambda s: s.deviance, default=None)
-        if solution is None:
-            return Outcome(BREACH**2)
-        objections = BREACH * len(prior.breaches(problem, solution))
-        objections += prior.misbehaviour(problem, solution)
-    details = {
-        "constants": solution.structure.constants,
-        "path": solution.path,
-        "covariance": solution.covariance,
-        "objections": objections,
-    }
-    return Outcome(solution.deviance, details)
 
 
 class SparseSearch:
@@ -143,7 +104,7 @@ class SparseSearch:
     def _fitted(
         self, problem: Problem, structures: list[Structure], guess: np.ndarray
     ) -> list[Candidate]:
-        task = Task(partial(_fit, problem, self.prior, guess), describe=self._describe)
+        task = Task(partial(fit_structure, problem, self.prior, guess), describe=self._describe)
         found = []
         for each in self._runner.evaluate(task, structures):
             if details := each.outcome.details:
@@ -271,7 +232,7 @@ class SparseSearch:
         while len(chosen.firsts) > len(chosen.data.runs):
             longer = chosen.cut(rows := 3 * rows)
             leader = self._carried(longer, leaders[:1])
-            if not leader or _is_chaotic(longer, leader[0].solution):
+            if not leader or is_chaotic(longer, leader[0].solution):
                 break
             worse = longer.variances(leader[0].solution.path) / self.problem.variances(
                 self.winner.solution.path
@@ -307,19 +268,3 @@ class SparseSearch:
                     self._try(structures, chosen.solution.path, most=6)
             self._merge()
             idle = idle + 1 if self.winner is before else 0
-
-
-def _is_chaotic(problem: Problem, solution: Solution) -> bool:
-    """Whether a change at the start of a typical piece has grown a hundredfold by its end."""
-    structure, size = solution.structure, len(problem.scale)
-    nudges = 1e-8 * problem.scale[:, None] * np.eye(size, size + 1, 1)
-    constants = np.tile(structure.constants[:, None], size + 1)
-    starts = solution.path[problem.firsts, :, None] + nudges
-    paths = problem.simulate(structure.program(len(problem.data.inputs)), constants, starts)
-    if paths is None:
-        return True
-    ends = paths[np.append(problem.firsts[1:], len(paths)) - 1]
-    growth = (
-        np.abs((ends[..., 1:] - ends[..., :1]) / problem.scale[:, None]).max(axis=(1, 2)) / 1e-8
-    )
-    return bool(np.median(growth) > 100)

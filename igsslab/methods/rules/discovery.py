@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.methods.result import Result
+from igsslab.methods.result import Result, as_html
 from igsslab.models.rule import SELECTORS, Rule
 
 SIGNIFICANCE = 0.025  # with the race's early exits, about 5% in all
@@ -87,9 +86,8 @@ class Discovery(Result):
         """What the data support, in sentences."""
         plausible, notes = self.plausible, []
         if plausible:
-            named = ", ".join(map(str, plausible[:MOST_NAMED])) + ", ..." * (
-                len(plausible) > MOST_NAMED
-            )
+            named = ", ".join(map(str, plausible[:MOST_NAMED]))
+            named += " and others" * (len(plausible) > MOST_NAMED)
             notes.append(
                 f"The data cannot reject {len(plausible):,} of {len(self.candidates):,} rules "
                 f"tested: {named}."
@@ -199,5 +197,4 @@ class Discovery(Result):
         return "\n".join(self._lines())
 
     def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{html.escape(line)}</p>" for line in self._lines())
-        return lines + self.finalists.to_html(index=False, float_format="{:.3g}".format)
+        return as_html(*self._lines(), self.finalists)

@@ -21,7 +21,7 @@ from igsslab.models.coagulation.blood import (
     RULES_OF,
     SUPPLIED,
 )
-from igsslab.models.delegation import OWN, Orders, delegated_chance
+from igsslab.models.delegation import OWN, Orders, delegated_chance, is_checked
 
 SLICES = 10  # a segment; none is thinner than the longest reach of a rule
 DRAWS = 32  # an agent's, in a step: one a rule, then those of its actions
@@ -161,6 +161,19 @@ def _take_stock(vessel: Vessel, step: int) -> None:
         tally[1] += size
 
 
+@helper
+def _fill_eventful(orders: Orders, eventful: np.ndarray) -> None:
+    """For each kind, free or in the clot, the chance that a step is anything but a plain walk."""
+    for kind in range(len(eventful)):
+        for in_clot in range(2):
+            plain = 1.0
+            for place in range(RULE_COUNTS[kind, in_clot]):
+                rule = RULES_OF[kind, in_clot, place]
+                chance = orders.chances[rule]
+                plain *= chance == 1 if rule == blood.WALK else (chance != OWN) * (1 - chance)
+            eventful[kind, in_clot] = 1 - plain
+
+
 @kernel
 def advance(
     vessel: Vessel,
@@ -173,10 +186,12 @@ def advance(
     """Run until `stop` or until an array may overflow. Return that step, and the rows logged."""
     before, length = np.empty_like(vessel.agents), LENGTH * len(vessel.clots)
     firsts = np.empty((SLICES * len(vessel.clots) if vessel.use_grid else 1) + 2, np.int64)
-    searching = False
+    searching = delegating = False
     for each in range(len(PARTNER_BITS)):
+        delegating |= orders.chances[each] != OWN
         searching |= PARTNER_BITS[each] != 0 and (orders.chances[each] == OWN or orders.checked > 0)
-    logged = 0
+    logged, eventful = 0, np.empty(RULE_COUNTS.shape)
+    _fill_eventful(orders, eventful)
     for step in range(start, stop):
         count = vessel.counters[0]
         if 2 * count > len(vessel.agents) or (len(executed) and logged + 3 * count > len(executed)):
@@ -196,6 +211,12 @@ def advance(
                 DRAWS * agent["agent"],
                 -1,
             )
+            # One draw decides all that observers do for an agent, and mostly it only walks.
+            luck = uniform(stream, draw + _ACTION_DRAWS - 1) if delegating else 0.0
+            if luck >= eventful[kind, in_clot] and not is_checked(orders, agent["agent"]):
+                if kind >= blood.RED_CELL and not in_clot:
+                    _execute(vessel, agent, blood.WALK, stream, draw + _ACTION_DRAWS)
+                continue
             # Backwards, so that the walk comes last and contacts are sought from the old position.
             for place in range(RULE_COUNTS[kind, in_clot] - 1, -1, -1):
                 rule = RULES_OF[kind, in_clot, place]
@@ -209,7 +230,10 @@ def advance(
                             checks += made
                         partners = contacts & PARTNER_BITS[rule]
                         chance *= partners != 0
-                happens = chance >= 1 or (chance > 0 and uniform(stream, draw + rule) < chance)
+                    happens = chance >= 1 or (chance > 0 and uniform(stream, draw + rule) < chance)
+                else:  # what is left of the draw is uniform again
+                    happens = luck < chance or chance >= 1
+                    luck = luck / chance if happens else (luck - chance) / (1 - chance)
                 if own and orders.watched[rule]:
                     if happens:
                         executed[logged, 0], executed[logged, 1] = step, agent["agent"]

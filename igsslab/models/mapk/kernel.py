@@ -17,6 +17,11 @@ _STAGES = np.array([
     [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
 ])  # fmt: skip
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+# Its dense output, of order 4 (Hairer, Norsett and Wanner, 1993, section II.6).
+_DENSE = np.array([
+    -12715105075 / 11282082432, 0, 87487479700 / 32700410799, -10690763975 / 1880347072,
+    701980252875 / 199316789632, -1453857185 / 822651844, 69997945 / 29380423,
+])  # fmt: skip
 # Rodas3 (Sandu and others, 1997): the stages' weights in the state, and in the right-hand side.
 _RODAS_STATE = np.array([[0, 0, 0], [0, 0, 0], [2, 0, 0], [2, 0, 1.0]])
 _RODAS_SIDE = np.array([[0, 0, 0], [4, 0, 0], [1, -1, 0], [1, -1, -8 / 3]])
@@ -95,6 +100,27 @@ def _implicit_step(
     fill_rates(reactions, values, new, slopes[6])
 
 
+@helper
+def _interpolate(
+    state: np.ndarray,
+    new: np.ndarray,
+    slopes: np.ndarray,
+    length: float,
+    at: float,
+    out: np.ndarray,
+) -> None:
+    """The state at this share of the way through an explicit step."""
+    for species in range(len(state)):
+        change, bend = new[species] - state[species], 0.0
+        for stage in range(7):
+            bend += length * _DENSE[stage] * slopes[stage, species]
+        early = length * slopes[0, species] - change
+        late = change - length * slopes[6, species] - early
+        out[species] = state[species] + at * (
+            change + (1 - at) * (early + at * (late + (1 - at) * bend))
+        )
+
+
 @kernel
 def integrate(
     reactions: np.ndarray,
@@ -109,42 +135,45 @@ def integrate(
 ) -> bool:
     """Fill `path` (times, species), starting at time 0. Return whether `most_steps` sufficed."""
     size = len(initial)
-    state, new, errors, peaks = initial.copy(), np.empty(size), np.empty(size), np.abs(initial)
-    slopes, matrix, floor = (
-        np.empty((7, size)),
-        np.empty((size, size)),
-        1e-10 * peaks.max() + 1e-300,
-    )
+    state, new, errors, peaks = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    slopes, matrix, floor = np.empty((7, size)), np.empty((size, size)), 1e-300
+    for species in range(size):
+        state[species], peaks[species] = initial[species], abs(initial[species])
+        floor = max(floor, 1e-10 * peaks[species])
     fill_rates(reactions, values, state, slopes[0])
-    now, wanted, steps = 0.0, min(1e-4, longest), 0
-    for row in range(len(times)):
-        while now < times[row]:
-            length, steps = min(wanted, times[row] - now), steps + 1
-            if steps > most_steps:
-                return False
-            if implicit:
-                _implicit_step(reactions, values, state, length, slopes, new, errors, matrix)
-            else:
-                _explicit_step(reactions, values, state, length, slopes, new, errors)
-            excess = 1e-10
+    now, wanted, row = 0.0, min(1e-4, longest), 0
+    for _ in range(most_steps):
+        while row < len(times) and times[row] <= now:
             for species in range(size):
-                ratio = abs(errors[species]) / (
-                    tolerance * (max(peaks[species], abs(new[species])) + floor)
-                )
-                excess = max(excess, ratio) if ratio < 1e10 else 1e10
-            if excess <= 1:
-                now = times[row] if length < wanted else now + length
-                for species in range(size):
-                    state[species], slopes[0, species] = new[species], slopes[6, species]
-                    peaks[species] = max(peaks[species], abs(new[species]))
-            if excess > 1 or length == wanted:
-                wanted = min(
-                    length * min(max(0.9 * excess ** (-1 / 3 if implicit else -0.2), 0.2), 5),
-                    longest,
-                )
+                path[row, species] = state[species]
+            row += 1
+        if row == len(times):
+            return True
+        # The implicit method cannot interpolate, so its steps end at each time that is asked for.
+        goal = times[row] if implicit else times[-1]
+        length = min(wanted, goal - now)
+        if implicit:
+            _implicit_step(reactions, values, state, length, slopes, new, errors, matrix)
+        else:
+            _explicit_step(reactions, values, state, length, slopes, new, errors)
+        excess = 1e-10
         for species in range(size):
-            path[row, species] = state[species]
-    return True
+            allowed = tolerance * (max(peaks[species], abs(new[species])) + floor)
+            ratio = abs(errors[species]) / allowed
+            excess = max(excess, ratio) if ratio < 1e10 else 1e10
+        if excess <= 1:
+            end = goal if length < wanted else now + length
+            while row < len(times) and times[row] < end:
+                _interpolate(state, new, slopes, length, (times[row] - now) / length, path[row])
+                row += 1
+            now = end
+            for species in range(size):
+                state[species], slopes[0, species] = new[species], slopes[6, species]
+                peaks[species] = max(peaks[species], abs(new[species]))
+        if excess > 1 or length == wanted:
+            growth = 0.9 * excess ** (-1 / 3 if implicit else -0.2)
+            wanted = min(length * min(max(growth, 0.2), 5), longest)
+    return False
 
 
 @kernel

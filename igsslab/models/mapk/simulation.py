@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from igsslab.errors import InputError, ModelError, number, one_of, positive
 from igsslab.models.mapk.cascades import CASCADES, INHIBITOR, KI, Cascade
@@ -20,6 +19,7 @@ MOST_STEPS = 20_000_000
 STEADY = 1e5  # seconds
 SATURATING = 0.1  # micromolar of E1
 AGENT_STEPS = {"kholodenko": 1.0, "kholodenko_no_feedback": 0.1}
+_COLUMNS = {model: pd.Index(list(cascade.species)) for model, cascade in CASCADES.items()}
 _RESPONSES = ["P_KKK", "PP_KK", "PP_K"]
 
 
@@ -78,9 +78,7 @@ def simulate(
         raise ModelError(
             "The integration cannot reach that time. Check the constants, or stop earlier."
         )
-    return pd.DataFrame(
-        path, pd.Index(asked, name="time"), pd.Index(list(cascade.species)), copy=False
-    )
+    return pd.DataFrame(path, pd.Index(asked, name="time"), _COLUMNS[model].view(), copy=False)
 
 
 def dose_response(doses: Any, parameters: Mapping[str, float] | None = None) -> pd.DataFrame:
@@ -94,6 +92,8 @@ def dose_response(doses: Any, parameters: Mapping[str, float] | None = None) -> 
 
 def hill_coefficients(parameters: Mapping[str, float] | None = None) -> pd.Series:
     """The steepness of each response: ln 81 / ln(the dose for 90% / the dose for 10%)."""
+    from scipy.optimize import brentq  # slow to load
+
     full = dose_response([SATURATING], parameters).iloc[0]
 
     def log_dose(species: str, share: float) -> float:

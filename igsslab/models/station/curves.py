@@ -22,8 +22,9 @@ def _fill_curves(departures: np.ndarray, curves: np.ndarray) -> None:
     so_far, this_step = np.empty(exits, np.int64), np.empty(exits, np.int64)
     last_step = np.empty(exits, np.int64)
     for run in range(runs):
-        so_far[:], last_step[:] = 0, -1
-        for agent in np.argsort(departures[run, 0], kind="mergesort"):
+        for gate in range(exits):
+            so_far[gate], last_step[gate] = 0, -1
+        for agent in range(departures.shape[2]):
             step, gate = departures[run, 0, agent], departures[run, 1, agent]
             if step < 0:
                 continue
@@ -45,8 +46,14 @@ def _fill_curves(departures: np.ndarray, curves: np.ndarray) -> None:
             curves[2, gate, step] = now / runs
             spread = max(flow_squares[gate, step] - now**2 / runs, 0.0)
             curves[3, gate, step] = math.sqrt(spread / (runs - 1))
-    if runs == 1:
-        curves[1::2] = np.nan
+
+
+def in_order(departures: np.ndarray) -> np.ndarray:
+    """With each run's agents in the order of leaving. Runs that are resampled are sorted once."""
+    left = departures[:, :1]
+    if not (left[..., 1:] >= left[..., :-1]).all():
+        departures = np.take_along_axis(departures, left.argsort(axis=2), axis=2)
+    return np.ascontiguousarray(departures, np.int32)
 
 
 def exit_curves(departures: np.ndarray, exits: int, steps: int) -> np.ndarray:
@@ -55,7 +62,9 @@ def exit_curves(departures: np.ndarray, exits: int, steps: int) -> np.ndarray:
     `departures` is (runs, 2, agents): the step at which each agent left, or -1, and its exit.
     """
     curves = np.empty((len(STATISTICS), exits, steps))
-    _fill_curves(departures, curves)
+    _fill_curves(in_order(departures), curves)
+    if len(departures) == 1:
+        curves[1::2] = np.nan
     return curves
 
 

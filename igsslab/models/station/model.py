@@ -13,7 +13,7 @@ import pandas as pd
 from igsslab.errors import InputError, number, positive, whole_number
 from igsslab.kernels import fill_in_threads
 from igsslab.models.rule import PAPER_FACTORS, Rule, as_rule
-from igsslab.models.station.curves import curves_table, exit_curves
+from igsslab.models.station.curves import curves_table, exit_curves, in_order
 from igsslab.models.station.kernel import simulate_runs
 from igsslab.models.station.layout import Pedestrians, Point, place_gates
 from igsslab.models.station.recording import StationRun, tabulate_run
@@ -116,7 +116,7 @@ class StationSim:
     ) -> np.ndarray:
         """(runs, 2, agents): the step at which each agent left, or -1, and its exit."""
         journeys = self._simulate(rule, runs, resolve_seed(seed), workers)
-        return np.stack([journeys["left"], journeys["exit"]], axis=1)
+        return in_order(np.stack([journeys["left"], journeys["exit"]], axis=1))
 
     def _curves(self, departures: np.ndarray) -> np.ndarray:
         return exit_curves(departures, len(self._gates[1]), int(self.steps))

@@ -1,0 +1,44 @@
+"""The process in which a notebook runs."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+import threading
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import zmq
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+
+
+class ThisPython(AsyncKernelManager):
+    """Starts this interpreter, even where the user's "python3" kernel is another environment."""
+
+    environment: ClassVar[Mapping[str, str]] = {}
+    stop: ClassVar[threading.Event]
+
+    @classmethod
+    def set_up(cls, environment: Mapping[str, str], stop: threading.Event) -> type[ThisPython]:
+        """papermill takes a class, not an instance. Setting `stop` kills the kernel."""
+        return type("Kernel", (cls,), {"environment": environment, "stop": stop})
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
+        if zmq.has("curve"):
+            self.transport_encryption = "auto"  # or else the kernel prints a warning
+
+    async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
+        await super().start_kernel(**settings | {"env": {**os.environ, **self.environment}})
+        process = getattr(self.provisioner, "process", None)
+
+        def kill_when_stopped() -> None:
+            self.stop.wait()
+            if process and process.poll() is None:
+                with contextlib.suppress(OSError):
+                    process.send_signal(signal.SIGTERM)
+
+        threading.Thread(target=kill_when_stopped, daemon=True).start()
