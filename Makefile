@@ -2,7 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test lab figures lint
+BENCHMARKS ?= station influenza mapk observers dynamics_speed long_runs responsiveness \
+	dynamics_recovery calibration rule_search grand_central
+
+.PHONY: run test lab figures docs bench lint
 
 run: $(VENV)/installed
 	$(BIN)/igsslab run
@@ -15,6 +18,14 @@ lab: $(VENV)/installed
 
 figures: $(VENV)/installed
 	$(BIN)/igsslab run --scale paper --out figures --store results/.store
+	$(BIN)/python docs/refresh.py
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/refresh.py
+
+bench: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
+	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +14,8 @@ DATA = Path(__file__).parents[2] / "shared" / "data" / "pedestrians"
 
 def main() -> None:
     if not DATA.is_dir():
-        sys.exit("Skipped: the outside data in ../shared/data are absent.")
+        print("Skipped: the outside data in ../shared/data are absent.")
+        return
     gates = igsslab.read_table(DATA / "grand_central_gates.csv")
     people = igsslab.read_table(DATA / "grand_central_pedestrians.csv")
     # The model's arrivals go on to its last step, so stop where the real ones do. A step is 1 s.

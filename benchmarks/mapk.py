@@ -49,5 +49,6 @@ def main() -> None:
 
 if __name__ == "__main__":
     if not SBML.exists():
-        sys.exit(f"Skipped: this needs BioModels entry 10 at {SBML}.")
+        print(f"Skipped: this needs BioModels entry 10 at {SBML}.")
+        sys.exit()
     main()

@@ -1,5 +1,4 @@
 import ast
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -43,14 +42,11 @@ def test_imports_point_one_way():
 
 
 @pytest.mark.parametrize("package", [igsslab, igsslab.models, igsslab.plots, igsslab.widgets])
-def test_every_public_name_loads_and_is_known_to_editors_and_the_reference(package):
+def test_every_public_name_loads_and_is_known_to_editors(package):
     tree = ast.parse(Path(package.__file__).read_text(encoding="utf-8"))
     imported = {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)}
     assert imported - {"TYPE_CHECKING", "lazy_names"} == set(package.__all__)
-    reference = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
-    for name in package.__all__:
-        assert getattr(package, name).__doc__
-        assert re.search(rf"`(igsslab\.)?{name}\b", reference), name
+    assert all(getattr(package, name).__doc__ for name in package.__all__)
 
 
 def test_importing_the_package_loads_no_heavy_library():

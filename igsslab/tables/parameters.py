@@ -8,7 +8,7 @@ from igsslab.errors import InputError
 
 
 def read_parameters(text: str) -> dict[str, Any]:
-    """A name with one word after it gets that value, and one with several gets a tuple.
+    """Read bounds or fixed values from text. A name with several words after it gets a tuple.
 
     >>> read_parameters("people 5000; rate 0.001 1 log")
     {'people': 5000, 'rate': (0.001, 1, 'log')}

@@ -10,7 +10,7 @@ from igsslab.methods.abstraction.learners import LEARNERS, Learner
 
 @dataclass(frozen=True, kw_only=True)
 class MetaAgents:
-    """Settings. The defaults are those of the paper's Table 1 for its first model.
+    """Settings of `abstract_agents`. The defaults are the paper's, for its first model.
 
     Attributes:
         learner: "network", "gp", or a function `(values, rates, seed)` that returns a predictor.

@@ -23,7 +23,7 @@ LEARNING_RATE = 0.25  # how far one validation moves the confidence towards its 
 
 @dataclass(frozen=True, kw_only=True)
 class Observers:
-    """Settings. The defaults are those of the paper's Table 4.
+    """Settings of `observe_rules`. The defaults are those of the paper's Table 4.
 
     Attributes:
         wait: The steps for which a rule is logged before its pattern is learned.
