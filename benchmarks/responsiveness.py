@@ -49,9 +49,7 @@ def redraws() -> None:
             for slider, values in sliders.items()
             for value in values
         ]
-        print(
-            f"{name}: median {1000 * statistics.median(times):.0f} ms, most {1000 * max(times):.0f} ms"
-        )
+        print(f"{name}: median {statistics.median(times):.2f} s, most {max(times):.2f} s")
 
 
 def delay(job: Callable[[], Any], after: float) -> float:

@@ -19,14 +19,14 @@ PAPERS = ("rule_discovery", "pso_calibration", "dynamics_inference", "agent_abst
 API = """# API reference
 
 These names are public, and keep working in later versions. Everything else is private.
-`help(name)` has each one's arguments and attributes in full.
+`help(name)` has each one's arguments and attributes in full, and those are public too.
 """
 INDEX = """# Figures
 
 What `make figures` produces, each beside its number in the paper. The
-[replication page](../docs/replication.md) has the verdicts. Each folder also holds the PDFs, the numbers
-behind each figure, and the executed notebook. The seed fixes every file without `run_time` in its name,
-apart from the notebooks.
+[replication page](../docs/replication.md) has the verdicts. Each folder also holds the PDFs, the
+numbers behind each figure, and the executed notebook. The seed fixes every table without `run_time`
+in its name.
 """
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -34,6 +35,9 @@ class _Simulation:
 
     def run(self, row: Mapping[str, Any], seed: int) -> Outcome:
         parameters = {name: value for name, value in row.items() if name not in OWN_COLUMNS}
+        for name, value in parameters.items():  # the grid's own must stay as it is
+            if isinstance(value, list | dict | set | np.ndarray):
+                parameters[name] = copy.deepcopy(value)
         try:
             output = self.model({**self.fixed, **parameters}, seed)
         except Exception as error:

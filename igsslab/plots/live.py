@@ -11,12 +11,22 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
 from igsslab.plots.style import our_style
 
 DPI = 120
 LEFT, RIGHT, ABOVE, BELOW, LEGEND = 0.68, 0.14, 0.28, 0.48, 0.3  # inches
+
+
+def _tick(value: float, _: int) -> str:
+    """Short enough for the fixed margins, and with no factor that would run into the title."""
+    if 1e-3 <= abs(value) < 1e5 or not value:
+        text = f"{value:.6g}"
+    else:
+        text = np.format_float_scientific(value, 4, trim="-", exp_digits=1).replace("+", "")
+    return text.replace(".e", "e").replace("-", "\N{MINUS SIGN}")
 
 
 class LiveFigure:
@@ -46,7 +56,8 @@ class LiveFigure:
                 for n in range(panels)
             ]
             for axes in self._panels:
-                axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
+                for axis in (axes.xaxis, axes.yaxis):
+                    axis.set_major_formatter(FuncFormatter(_tick))
                 axes.locator_params(nbins=5)
 
     @contextlib.contextmanager

@@ -46,10 +46,11 @@ def band(
     tint: Any,
     label: str | None = None,
     band_label: str | None = None,
+    floor: float = 0,
     **line: Any,
 ) -> None:
-    """A line with one SD either side, though not below 0 if the line never is."""
-    low = np.maximum(mean - sd, -np.inf if (mean < 0).any() else 0)
+    """A line with one SD either side, though not below `floor`."""
+    low = np.maximum(mean - sd, floor)
     axes.plot(x, mean, color=tint, label=label, **line)
     axes.fill_between(x, low, mean + sd, color=tint, alpha=0.2, lw=0, label=band_label)
 

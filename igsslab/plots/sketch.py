@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import textwrap
+import re
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,20 @@ from igsslab.models.stockflow.diagram import Diagram
 Places = dict[str, np.ndarray]
 
 
+def cut(name: str, most: int) -> str:
+    """Without its middle, if it is too long: names often differ only at their ends."""
+    half = most // 2
+    return name if len(name) <= most else f"{name[: half - 1]}\N{HORIZONTAL ELLIPSIS}{name[-half:]}"
+
+
 def wrapped(name: str, width: int = 13) -> str:
-    return textwrap.fill(name, width, break_long_words=False)
+    """On a few lines, broken at spaces and after underscores where there are any."""
+    lines = [""]
+    for word in re.findall(rf"[^ _]{{1,{width + 2}}}[ _]*|[ _]+", cut(name, 3 * width)):
+        if lines[-1] and len(lines[-1] + word.rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def label(axes: Axes, place: Any, text: str, **look: Any) -> Any:

@@ -64,12 +64,12 @@ def sweep(
         drawn = axes.imshow(cells.T.to_numpy(float), origin="lower", aspect="auto")
         for axis, name in zip((axes.xaxis, axes.yaxis), varied, strict=True):
             shown = range(0, len(grid[name]), -(-len(grid[name]) // 7))
-            axis.set_ticks(shown, [_short(grid[name][at]) for at in shown])
+            axis.set_ticks(shown, [_short(grid[name])[at] for at in shown])
         axes.grid(False)
     elif len(varied) == 2:
         drawn = axes.scatter(*map(means.index.get_level_values, varied), c=means["mean"])
     else:
-        _line(axes, means, grid[varied[0]])
+        _line(axes, means, grid[varied[0]], _floor(runs))
         axes.set_ylabel(title)
         legend_below(plot, axes)
         return plot
@@ -94,19 +94,33 @@ def _grid(table: pd.DataFrame) -> dict[str, list[Any]]:
     }
 
 
-def _short(value: Any) -> str:
-    return f"{value:.3g}" if isinstance(value, float) else str(value)
+def _short(values: list[Any]) -> list[str]:
+    """With the fewest digits that tell them apart."""
+    for digits in range(3, 18):
+        texts = [
+            f"{float(f'{value:.{digits}g}'):.12g}" if isinstance(value, float) else str(value)
+            for value in values
+        ]
+        if len(set(texts)) == len(texts):
+            break
+    return texts
 
 
-def _line(axes: Axes, means: pd.DataFrame, values: list[Any]) -> None:
+def _floor(values: pd.Series) -> float:
+    return -np.inf if (values < 0).any() else 0
+
+
+def _line(axes: Axes, means: pd.DataFrame, values: list[Any], floor: float) -> None:
     numeric = means.index.dtype.kind in "iuf"
     means = means.reindex(sorted(values) if numeric else values)
     x = means.index.to_numpy() if numeric else np.arange(len(values))
-    band(axes, x, means["mean"], means["std"], BLUE, "Mean of runs", "± 1 SD", marker="o")
+    band(axes, x, means["mean"], means["std"], BLUE, "Mean of runs", "± 1 SD", floor, marker="o")
     axes.update_datalim([(x[0], 0), (x[-1], 0)], updatey=False)
     axes.autoscale_view()
     if not numeric:
-        axes.set_xticks(x, map(_short, values))
+        axes.set_xticks(x, _short(values))
+    elif all(isinstance(value, int) for value in values):
+        axes.locator_params("x", integer=True)
     elif len(x) > 2 and x[0] > 0 and np.diff(x).max() > 5 * np.diff(x).min() and x[-1] > 20 * x[0]:
         log_axis(axes.xaxis)
 
@@ -127,9 +141,8 @@ def _series(
     for at, (value, tint) in enumerate(zip(values, tints, strict=True)):
         if value in means.index.get_level_values(0):
             rows, named = means.loc[value], at % -(-len(values) // MOST_IN_LEGEND) == 0
-            band(
-                axes, rows.index, rows["mean"], rows["std"], tint, _short(value) if named else None
-            )
+            label, floor = _short(values)[at] if named else None, _floor(table[output])
+            band(axes, rows.index, rows["mean"], rows["std"], tint, label, floor=floor)
     if table[along].dtype.kind == "M":
         date_axis(axes.xaxis)
     axes.set(xlabel=names[along], ylabel=f"{textwrap.fill(names[output], 42)}\n(mean ± 1 SD)")

@@ -15,20 +15,17 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Mapping
-from typing import IO, Any
 
-from igsslab.cores import among_workers, one_blas_thread
-from igsslab.errors import InputError, ModelError
-from igsslab.runs.evaluation import ON_NEXT_CALL, Outcome
-from igsslab.runs.parcels import Order, Receiver
+from igsslab.errors import ModelError
+from igsslab.runs.child_main import send
+from igsslab.runs.evaluation import Outcome
+from igsslab.runs.parcels import Order
 
-IDLE = 60.0  # seconds after which a child that was forgotten ends
 _THREADS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
-    "from igsslab.runs.child import serve; serve()"
+    "from igsslab.runs.child_main import serve; serve(int(sys.argv.pop()))"
 )
 
 
@@ -37,8 +34,9 @@ class Child:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._lifeline: int | None = None
         self._has: tuple[str, ...] = ()
-        self._using, self._closed = threading.Lock(), False
+        self._using, self.closed = threading.Lock(), False
 
     def evaluate(self, order: Order, contents: Mapping[str, bytes], limit: float | None) -> Outcome:
         with self._using:
@@ -57,7 +55,7 @@ class Child:
         return Outcome(math.inf, failure=f"The model crashed its process ({how}).")
 
     def close(self) -> None:
-        self._closed = True
+        self.closed = True
         while not self._using.acquire(timeout=0.02):
             _kill(self._process)
         self._bury()
@@ -70,11 +68,11 @@ class Child:
         limit: float | None,
         overdue: threading.Event,
     ) -> Outcome:
-        if self._closed:
+        if self.closed:
             raise InterruptedError("The run has ended.")
         if self._process is None or self._process.poll() is not None:
             self._bury()
-            self._process = _spawn()
+            self._process = self._spawn()
         process, timer, started = self._process, None, False
         assert process.stdin and process.stdout
 
@@ -83,9 +81,7 @@ class Child:
             _kill(process)
 
         try:
-            _send(
-                process.stdin, (order, {k: contents[k] for k in order.keys if k not in self._has})
-            )
+            send(process.stdin, (order, {k: contents[k] for k in order.keys if k not in self._has}))
             self._has = order.keys
             while (reply := pickle.load(process.stdout)) is None:  # a call of the model begins
                 started = True
@@ -103,8 +99,29 @@ class Child:
             raise reply
         return reply
 
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        theirs = -1
+        if sys.platform == "linux":
+            theirs, self._lifeline = os.pipe()
+        path = json.dumps(list(map(str, sys.path)))
+        try:
+            return subprocess.Popen(
+                [sys.executable, "-P", "-c", _START, str(theirs), path],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                pass_fds=[theirs] * (theirs >= 0),
+                env=os.environ | {f"{library}_NUM_THREADS": "1" for library in _THREADS},
+                start_new_session=True,  # so that whatever the model starts can be killed with it
+            )
+        finally:
+            if theirs >= 0:
+                os.close(theirs)
+
     def _bury(self) -> int:
         process, self._process, self._has = self._process, None, ()
+        if self._lifeline is not None:
+            os.close(self._lifeline)
+            self._lifeline = None
         if process is None:
             return 0
         _kill(process)
@@ -118,16 +135,6 @@ class _DeathError(Exception):
         self.started = started
 
 
-def _spawn() -> subprocess.Popen[bytes]:
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | {f"{library}_NUM_THREADS": "1" for library in _THREADS},
-        start_new_session=True,  # so that whatever the model starts can be killed with it
-    )
-
-
 def _kill(process: subprocess.Popen[bytes] | None) -> None:
     if process is not None and process.returncode is None:
         with contextlib.suppress(OSError):
@@ -135,39 +142,3 @@ def _kill(process: subprocess.Popen[bytes] | None) -> None:
                 process.kill()
             else:
                 os.killpg(process.pid, signal.SIGKILL)
-
-
-def _send(pipe: IO[bytes], message: Any) -> None:
-    pipe.write(pickle.dumps(message))
-    pipe.flush()
-
-
-def serve() -> None:
-    """The child's side. What the model prints goes to stderr, as stdout carries the replies."""
-    orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    receiver, parent, idle_since = Receiver(), os.getppid(), math.inf
-
-    def end_when_forgotten() -> None:
-        while os.getppid() == parent and time.monotonic() - idle_since < IDLE:
-            time.sleep(0.5)
-        if sys.platform != "win32":
-            os.killpg(0, signal.SIGKILL)
-        os._exit(1)
-
-    threading.Thread(target=end_when_forgotten, daemon=True).start()
-    ON_NEXT_CALL.set(lambda: _send(replies, None))
-    with among_workers(), one_blas_thread, contextlib.suppress(EOFError, BrokenPipeError):
-        while True:
-            order, contents = pickle.load(orders)
-            idle_since = math.inf
-            try:
-                task = receiver.open(order.keys, contents)
-                _send(replies, None)
-                _send(replies, order.carry_out(task))
-            except (InputError, OSError, KeyboardInterrupt) as error:
-                _send(replies, error)
-            idle_since = time.monotonic()
-    os._exit(0)

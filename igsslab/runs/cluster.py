@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import threading
 import time
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from igsslab.errors import InputError
 from igsslab.runs.parcels import Parcel
-from igsslab.runs.remote import DELIVERED, Remote
+from igsslab.runs.remote import DELIVERED, Remote, abandon
 
 try:
     import distributed
@@ -35,14 +37,31 @@ class _Delivery(distributed.WorkerPlugin):
 
 class Cluster(Remote):
     def __init__(self, client: distributed.Client) -> None:
+        if client.status != "running":
+            raise ConnectionError("The Dask client is closed. Make a new one.")
+        self._task = ""
         super().__init__(client.get_executor(pure=False))
         self._client, self._threads, self._counted = client, 0, -float("inf")
 
     @property
     def window(self) -> int:
+        if self._client.status != "running":
+            raise ConnectionError("The connection to the Dask scheduler is lost.")
         if time.monotonic() - self._counted > 2:  # workers come and go
             self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
         return 2 * self._threads or 16
+
+    def offer(self, parcels: Sequence[Parcel]) -> None:
+        self._task = parcels[-1].key if parcels else self._task
+        super().offer(parcels)
+
+    def interrupt(self) -> None:
+        def tell_workers() -> None:
+            with contextlib.suppress(Exception):
+                self._client.run(abandon, self._task)
+
+        (telling := threading.Thread(target=tell_workers, daemon=True)).start()
+        telling.join(0.5)  # a busy worker must not hold the interrupt up
 
     def _publish(self, parcel: Parcel) -> None:
         try:

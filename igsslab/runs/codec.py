@@ -61,7 +61,7 @@ class Packer:
             return {"dict": [[self._tree(key), self._tree(item)] for key, item in value.items()]}
         if kind is np.ndarray:
             return {"objects": [self._tree(value.ravel().tolist()), value.shape]}
-        if isinstance(value, np.generic) and type(value.item()) in _PLAIN:
+        if isinstance(value, np.generic) and value.dtype.kind in "biufU":
             return value.item()
         for types in self._types:
             if tagged := types.take_apart(value):

@@ -8,24 +8,22 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import dis
 import hashlib
-import importlib.util
 import random
 import sys
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
-from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from igsslab.runs.bytecode import imported_sources, steps_of
 from igsslab.runs.codec import brief, pack
-from igsslab.runs.origins import is_library_file, is_users_module
+from igsslab.runs.origins import is_users_module
 
-DEEPEST = 40
+DEEPEST, MOST_ENTRIES = 40, 200
 _SHOWN = (bool, int, float, complex, str, bytes, type(None), type(...))
 _EVER_CHANGING = (random.Random, np.random.Generator, np.random.RandomState)
 
@@ -41,25 +39,19 @@ def digest(*pieces: str | bytes) -> str:
 def fingerprint(name: str, value: Any) -> dict[str, str]:
     """Named parts. Each is a short value as Python prints it, or else a digest after a #."""
     if isinstance(label := getattr(value, "fingerprint", None), str):
-        return {f"{name}.fingerprint": _Walk(None).text(label)}
+        return {name: _Walk(None).text(f"fingerprint {label}")}
     walk = _Walk(value)
     walk.part(name, value)
     return {key if key.startswith(name) else f"{name}: {key}": t for key, t in walk.parts.items()}
 
 
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    for instruction in dis.get_instructions(code):
-        yield instruction
-        if isinstance(instruction.argval, CodeType):
-            yield from _instructions(instruction.argval)
-
-
-def _attributes(value: Any) -> dict[str, Any]:
-    """Less those that it works out from the others."""
+def _lasting(state: Mapping[str, Any], owner: Any) -> dict[str, Any]:
+    """Attributes, less those that the owner works out from the others when they are read."""
     return {
         name: item
-        for name, item in vars(value).items()
-        if not isinstance(getattr(type(value), name, None), cached_property)
+        for name, item in state.items()
+        if not isinstance(getattr(type(owner), str(name), None), cached_property)
+        and not str(name).endswith("_cache__")
     }
 
 
@@ -116,15 +108,23 @@ class _Walk:
         if isinstance(value, property | cached_property | staticmethod | classmethod):
             inner = (getattr(value, key, None) for key in ("fget", "func", "__func__"))
             return self.text(next(filter(None, inner), None))
+        if isinstance(value, partial):
+            given = dict(enumerate(value.args)) | value.keywords
+            return self._listed([self.text(value.func), self._entries(given, name)])
+        if kind.__module__.startswith("scipy.sparse") and hasattr(value, "tocoo"):
+            (cells := value.tocoo(copy=True)).sum_duplicates()
+            return digest(self.text((cells.shape, cells.coords, cells.data)))
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             fields = [value[field] for field in value.dtype.names or ()] or [value]  # no padding
             return digest(str((value.dtype, value.shape)), *(f.tobytes() for f in fields))
         if isinstance(value, pd.DataFrame | pd.Series | pd.Index):
             return digest(pack(value))
-        if isinstance(value, dict):
-            items = [f"{self.text(key)}: {self.text(item)}" for key, item in list(value.items())]
-            return self._listed(items, "{}")
-        if isinstance(value, list | tuple):
+        if isinstance(value, dict | list | tuple):
+            self.text(kind)  # a subclass may have methods
+            if factory := getattr(value, "default_factory", None):
+                self.part(f"{name}.default_factory", factory)
+            if isinstance(value, dict):
+                return self._entries(value, name)
             return self._listed([self.text(item) for item in value])
         if isinstance(value, set | frozenset):
             return self._listed(sorted(self.text(item) for item in sorted(value, key=brief)), "{}")
@@ -141,7 +141,9 @@ class _Walk:
             recipe = value.__reduce_ex__(4)
             if isinstance(recipe, str):
                 return recipe
-            return digest(*(self.text(list(p) if isinstance(p, Iterator) else p) for p in recipe))
+            pieces = (list(piece) if isinstance(piece, Iterator) else piece for piece in recipe)
+            kept = (_lasting(p, value) if isinstance(p, dict) else p for p in pieces)
+            return digest(*map(self.text, kept))
         return self._class(kind)
 
     @staticmethod
@@ -149,15 +151,27 @@ class _Walk:
         text = brackets[0] + ", ".join(items) + brackets[1]
         return text if len(text) <= 60 and "#" not in text else digest(text)
 
+    def _entries(self, entries: Mapping[Any, Any], name: str) -> str:
+        """Each gets a part, so that a counter among settings does not excuse them all."""
+        items = list(entries.items())
+        if name and len(items) <= MOST_ENTRIES and all(type(key) in _SHOWN for key, _ in items):
+            for key, item in items:
+                self.part(f"{name}[{key!r}]", item)
+            return self._listed([repr(key) for key, _ in items], "{}")
+        return self._listed([f"{self.text(key)}: {self.text(item)}" for key, item in items], "{}")
+
     def _instance(self, value: Any, name: str) -> str:
         kind = self._class(type(value))
         if not name:
-            return digest(kind, self.text(_attributes(value)))
-        for attribute, item in _attributes(value).items():
+            return digest(kind, self.text(_lasting(vars(value), value)))
+        for attribute, item in _lasting(vars(value), value).items():
             self.part(f"{name}.{attribute}", item)
         return kind
 
     def _class(self, kind: type) -> str:
+        if compiled := vars(kind).get("class_type"):  # by Numba's jitclass
+            members = compiled.jit_methods, compiled.jit_props, compiled.jit_static_methods
+            return digest(str(compiled.struct), self.text(members))
         if self._follows(kind.__module__) and self._seen.get(id(kind), (0, 0))[1] != kind.__name__:
             self._seen[id(kind)] = kind, kind.__name__
             self.part(f"the bases of {kind.__name__}", kind.__bases__)
@@ -175,21 +189,21 @@ class _Walk:
                 used[variable] = cell.cell_contents
         if not self._follows(function.__globals__.get("__name__")):
             return self._listed([name, self.text(used)]) if used else name
-        steps = list(_instructions(code))
-        spelled = [
-            f"{s.opname} {'' if isinstance(s.argval, CodeType) else self.text(s.argval)}"
-            for s in steps
-        ]
+        steps = list(steps_of(code))
+        spelled = [f"{operation} {self.text(argument)}" for operation, argument in steps]
         self.parts[self._reserve(f"the code of {name}")] = digest(*spelled)
-        for step in steps:
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__:
-                used[step.argval] = function.__globals__[step.argval]
-            elif step.opname == "IMPORT_NAME":
-                used[f"import {step.argval}"] = _users_source(step.argval)
+        for operation, argument in steps:
+            if operation in ("LOAD_GLOBAL", "LOAD_NAME") and argument in function.__globals__:
+                used[argument] = function.__globals__[argument]
+        sources = imported_sources(steps, function.__globals__.get("__package__"))
+        used |= {f"import {module}": source for module, source in sources.items()}
+        used |= {f"the attribute {key}": item for key, item in vars(function).items()}
         defaults = reversed(function.__defaults__ or ())
         used |= zip(reversed(code.co_varnames[: code.co_argcount]), defaults, strict=False)
         used |= function.__kwdefaults__ or {}
-        mentioned = [step.argval for step in steps if step.opcode in dis.hasname]
+        mentioned = [
+            step.argument for step in steps if step.operation.endswith(("_ATTR", "_METHOD"))
+        ]
         for variable, value in self._with_members(used, mentioned).items():
             self.part(f"{variable} in {name}", value)
         return name
@@ -203,13 +217,3 @@ class _Walk:
                 members = vars(value) if self._follows(value.__name__) else {}
                 found += [(f"{variable}.{n}", members[n]) for n in mentioned if n in members]
         return dict(found)
-
-
-def _users_source(module: str) -> bytes | None:
-    """A module that a function imports may not be loaded yet, so its file stands for it."""
-    with contextlib.suppress(ImportError, ValueError, OSError):
-        top = importlib.util.find_spec(module.partition(".")[0])
-        if top and not (top.origin and (not top.has_location or is_library_file(top.origin))):
-            spec = importlib.util.find_spec(module)
-            return Path(spec.origin).read_bytes() if spec and spec.origin else None
-    return None

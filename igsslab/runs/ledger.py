@@ -6,6 +6,7 @@ import contextlib
 import hashlib
 import math
 import os
+import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -68,9 +69,13 @@ def read_run(folder: Path, types: Types) -> tuple[Any | None, Partial, bool]:
 
 @cache
 def _own_code() -> str:
+    """Of igsslab's source, and of the name and version of every installed package."""
     package = Path(__file__).parents[1]
     sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()
+    installed = sorted(
+        path.name for folder in sys.path for path in Path(folder).glob("*.dist-info")
+    )
+    return hashlib.sha256(b"".join(sources) + repr(installed).encode()).hexdigest()
 
 
 class Ledger:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 from typing import Any
 
@@ -20,8 +21,15 @@ def take_apart(value: Any) -> tuple[str, Any] | None:
         case pd.MultiIndex():
             return "multi_index", [value.get_level_values(n) for n in range(value.nlevels)]
         case pd.Index():
-            regular = isinstance(value, pd.DatetimeIndex | pd.TimedeltaIndex)
-            return "index", [value.array, value.name, value.freqstr if regular else None]
+            return "index", [value.array, value.name, _frequency(value)]
+        case pd.arrays.DatetimeArray() if value.tz is not None:
+            return "zoned", [np.asarray(value.tz_convert(None)), _zone(value.tz)]
+        case pd.arrays.IntervalArray():
+            return "intervals", [value.left, value.right, value.closed]
+        case pd.Interval():
+            return "interval", [value.left, value.right, value.closed]
+        case np.datetime64() | np.timedelta64():
+            return "scalar", np.array(value)
         case pd.Categorical():
             return "categories", [value.codes, value.categories, value.ordered]
         case pd.api.extensions.ExtensionArray():
@@ -33,7 +41,7 @@ def take_apart(value: Any) -> tuple[str, Any] | None:
         case _ if value is pd.NA or value is pd.NaT:
             return "missing", "NA" if value is pd.NA else "NaT"
         case datetime.datetime():
-            return "time", value.isoformat()
+            return "time", [value.isoformat(), value.tzinfo and _zone(value.tzinfo)]
         case datetime.date():
             return "date", value.isoformat()
         case datetime.timedelta():
@@ -67,8 +75,16 @@ def put_together(tag: str, parts: Any) -> Any:
             return cells if isinstance(kind, np.dtype) else pd.array(cells, kind)
         case "missing", name:
             return pd.NA if name == "NA" else pd.NaT
-        case "time", text:
-            return pd.Timestamp(text)
+        case "zoned", [moments, zone]:
+            return pd.DatetimeIndex(moments, tz="UTC").tz_convert(zone).array
+        case "intervals", [left, right, closed]:
+            return pd.arrays.IntervalArray.from_arrays(left, right, closed)
+        case "interval", [left, right, closed]:
+            return pd.Interval(left, right, closed)
+        case "scalar", cell:
+            return cell[()]
+        case "time", [text, zone]:
+            return pd.Timestamp(text).tz_convert(zone) if zone else pd.Timestamp(text)
         case "date", text:
             return datetime.date.fromisoformat(text)
         case "duration", text:
@@ -76,6 +92,24 @@ def put_together(tag: str, parts: Any) -> Any:
         case "period", [ordinal, frequency]:
             return pd.Period(ordinal=ordinal, freq=frequency)
     return NotImplemented
+
+
+def _frequency(index: pd.Index) -> str | None:
+    """Only one that its name brings back. The dates themselves are stored in any case."""
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and index.freq is not None:
+        with contextlib.suppress(ValueError):
+            if pd.tseries.frequencies.to_offset(index.freqstr) == index.freq:
+                return index.freqstr
+    return None
+
+
+def _zone(zone: datetime.tzinfo) -> str:
+    """A name that pandas can look up, or else UTC, in which the moments are the same."""
+    for name in (str(zone), str(getattr(zone, "_filename", "")).partition("zoneinfo/")[2]):
+        with contextlib.suppress(LookupError, ValueError, OSError):
+            if name and pd.DatetimeTZDtype(tz=name):
+                return name
+    return "UTC"
 
 
 def _series(cells: Any) -> pd.Series:

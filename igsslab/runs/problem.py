@@ -90,7 +90,9 @@ def differences(
             hidden = "#" in (before[name][:1], now[name][:1])
             found.append(name + (" differs" if hidden else f" was {before[name]}, now {now[name]}"))
     if not found:
+        grown = tuple(f"{name}[" for name in changing)  # the entries of a cache
         odd = [name for name in {**before, **now} if name not in common and name not in changing]
+        odd = [name for name in odd if not name.startswith(grown)]
         found += [f"{name} is {'gone' if name in before else 'new'}" for name in odd]
     return "; ".join(found[:MOST_DIFFERENCES]) + "; and more" * (len(found) > MOST_DIFFERENCES)
 

@@ -52,6 +52,9 @@ class Remote:
         folder = self._folder.name if self._folder else None
         return self.executor.submit(evaluate, order, contents, folder, limit, threaded)
 
+    def interrupt(self) -> None:
+        """Stop what is under way, where the executor offers a way."""
+
     def close(self) -> None:
         self.offer([])
         if self._folder:
@@ -70,6 +73,7 @@ class Remote:
 DELIVERED: dict[str, bytes] = {}  # by a Dask scheduler
 _recent: dict[str, bytes] = {}  # what the last order used
 _idle_children: list[Child] = []
+_busy_children: dict[Child, str] = {}
 _receiver, _opening, _running_python = Receiver(), threading.Lock(), threading.Lock()
 
 
@@ -102,10 +106,21 @@ def evaluate(
             _running_python.release()
     with _opening:
         child = _idle_children.pop() if _idle_children else Child()
+        _busy_children[child] = order.keys[-1]
     try:
         return child.evaluate(order, contents, limit)
     finally:
-        _idle_children.append(child)
+        with _opening:
+            del _busy_children[child]
+            _idle_children.extend([] if child.closed else [child])
+
+
+def abandon(task: str) -> None:
+    """Kill the children that are still at work on the task with this key."""
+    with _opening:
+        children = [child for child, key in _busy_children.items() if key == task]
+    for child in children:
+        child.close()
 
 
 def _evaluate_here(order: Order, contents: Mapping[str, bytes]) -> Outcome:

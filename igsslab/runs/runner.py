@@ -10,12 +10,13 @@ from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 from igsslab.cores import one_blas_thread
 from igsslab.errors import InputError, ModelError, whole_number
+from igsslab.runs.dispatch import TICK, Job
 from igsslab.runs.evaluation import Candidate, Evaluation, Outcome, Task
 from igsslab.runs.ledger import Ledger
 from igsslab.runs.partial import Lead, Partial, Row
 from igsslab.runs.problem import Problem
 from igsslab.runs.progress import Bar, Pace
-from igsslab.runs.workers import TICK, Job, Pool, Workers
+from igsslab.runs.workers import Pool, Workers
 from igsslab.seeds import evaluation_seed, resolve_seed
 
 PATIENCE = 100  # failures, with no success before them, after which a run gives up

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,18 @@ from igsslab.errors import InputError
 from igsslab.runs.codec import Packer
 from igsslab.runs.evaluation import Outcome
 
+TIME_NAMES = ("step", "tick", "t", "time", "date", "day", "week", "month", "year")
 OWN_COLUMNS = ("point", "replicate", "seed", "failure")
 
 
 def output_columns(output: Any) -> dict[str, Any]:
     """An outcome's details: `columns` of equal length, of which some are the rows' `labels`."""
     labels: dict[str, np.ndarray]
+    if isinstance(output, tuple) and output and all(np.ndim(part) == 1 for part in output):
+        output = {f"value_{n}": part for n, part in enumerate(output)}
+    records = isinstance(output, list) and output and isinstance(output[0], Mapping)
+    if records or (isinstance(output, np.ndarray) and output.dtype.names):
+        output = _attempt(pd.DataFrame, output)
     if isinstance(output, pd.Series) and output.index.name is None and _all_text(output.index):
         output = output.to_dict()
     if isinstance(output, Mapping) and all(np.ndim(value) == 0 for value in output.values()):
@@ -34,7 +41,7 @@ def output_columns(output: Any) -> dict[str, Any]:
             values = {f"value_{n}": column for n, column in enumerate(array.T)}
     columns = labels | {str(name): _plain(cells) for name, cells in values.items()}
     if not values or not len(next(iter(columns.values()))):
-        raise _not_a_table("nothing")
+        return {}
     if any(cells.dtype == object for cells in columns.values()):
         (packer := Packer()).pack(columns)
         if packer.lost:
@@ -51,11 +58,15 @@ def _of_table(output: Any) -> tuple[dict[str, np.ndarray], dict[Any, np.ndarray]
         if len(set(map(str, values))) < output.shape[1]:
             raise _not_a_table("two columns of one name")
     index, labels, taken = output.index, {}, set(map(str, values))
+    if isinstance(index, pd.RangeIndex) and index.name is None and len(values) > 1:
+        for name in values:  # its own column of times labels its rows
+            if str(name).lower() in TIME_NAMES:
+                return {str(name): _plain(values.pop(name))}, values
     for level, name in enumerate(index.names):
         label = str(name) if name is not None else f"step_{level}" if level else "step"
         if label not in taken:
             labels[label] = _plain(index.get_level_values(level).to_numpy())
-        elif not isinstance(index, pd.RangeIndex):
+        else:
             labels[f"{label}_index"] = _plain(index.get_level_values(level).to_numpy())
     return labels, values
 
@@ -70,7 +81,11 @@ def _cells(values: Sequence[Any]) -> np.ndarray:
 
 def _plain(cells: np.ndarray) -> np.ndarray:
     """A copy, since the model may use its array again."""
-    return cells.astype(object if cells.dtype.kind in "US" else cells.dtype)
+    cells = cells.astype(object if cells.dtype.kind in "US" else cells.dtype)
+    for at in range(len(cells)) if cells.dtype == object else ():
+        if isinstance(cells[at], Enum):
+            cells[at] = cells[at].name
+    return cells
 
 
 def _attempt(convert: Any, output: Any) -> Any:
@@ -107,6 +122,8 @@ def sweep_table(runs: Sequence[tuple[Mapping[str, Any], int, Outcome]]) -> pd.Da
         cells = np.concatenate(
             parts if len(kinds) == 1 or kinds <= set("biuf") else [p.astype(object) for p in parts]
         )
+        if kinds == {"b"} and len(have) < len(outputs):  # gaps would make them objects
+            cells = cells.astype(float)
         rows = np.concatenate([np.arange(starts[at], starts[at + 1]) for at in have])
         names[name] = name
         while names[name] in table or names[name] == "failure":

@@ -60,6 +60,12 @@ def time_column(table: pd.DataFrame, time: str | None) -> Any:
     return None
 
 
+def index_as_column(table: pd.DataFrame) -> pd.DataFrame:
+    """If the index says more than the row's number: it has a name, or holds dates or fractions."""
+    name = table.index.name or ("time" if table.index.dtype.kind in "Mf" else None)
+    return table if name is None or name in table else table.rename_axis(name).reset_index()
+
+
 def numbers_in(
     table: pd.DataFrame, column: Any, *, gaps: bool = True, least: float = -np.inf
 ) -> np.ndarray:

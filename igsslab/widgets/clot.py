@@ -42,7 +42,7 @@ class ClotPanel(Panel):
             ],
             [
                 self._vessel_picture,
-                parts.player(self._control("step", step, self._draw_vessels), EVERY, 200),
+                parts.player(self._view_control("step", step, self._draw_vessels), EVERY, 200),
                 self._growth_picture,
             ],
         )

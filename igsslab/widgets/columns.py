@@ -58,6 +58,7 @@ class Columns(ipw.VBox):
             for name, role in roles.items()
         }
         self.children, self._demands = list(self._roles.values()), {}
+        self.offer_links([], [])
 
     def named(self, role: str) -> list[str]:
         return [name for name, widget in self._roles.items() if widget.value == role]

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import tempfile
-import textwrap
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import ipywidgets as ipw
 import numpy as np
@@ -21,6 +20,7 @@ from igsslab.methods.dynamics.terms import ARITHMETIC, FUNCTIONS
 from igsslab.models import StockFlow
 from igsslab.plots import causal_loop_diagram, stock_flow_diagram
 from igsslab.plots.live import LiveFigure, heading
+from igsslab.plots.sketch import cut
 from igsslab.plots.style import BLUE, INK, RED
 from igsslab.runs.partial import Partial
 from igsslab.widgets import parts
@@ -30,6 +30,8 @@ from igsslab.widgets.uploads import Upload, read_source, source_code
 
 TABS = ("Data and fit", "Links", "Causal loops", "Stocks and flows", "Checks")
 _DIAGRAMS = {"Causal loops": causal_loop_diagram, "Stocks and flows": stock_flow_diagram}
+_READING = ("dayfirst", "decimal", "sheet")
+_EXAMPLE = "igsslab.example_data('predators_and_prey')"
 _DATES = {"as the file shows": "", "day first": True, "month first": False}
 _DECIMALS = {"as the file shows": "", "a point": ".", "a comma": ","}
 
@@ -46,6 +48,12 @@ class DynamicsPanel(Panel):
         model: The `StockFlow` that is shown, of those on the front.
     """
 
+    _where: ClassVar[dict[str, str]] = {
+        "stocks=": "Here, set a column to 'left out'.",
+        "run=": "Here, upload them together, or set a column to 'name of the run'.",
+        **{f"{name}=": "Here, that is under 'How the file is read'." for name in _READING},
+    }
+
     def __init__(self, data: Any = None, seed: int = 1) -> None:
         super().__init__()
         self.model: StockFlow | None = None
@@ -59,7 +67,7 @@ class DynamicsPanel(Panel):
         self._summary, self._equations, self._checks, self._link = (ipw.HTML() for _ in range(4))
         pages = {**self._pictures, "Links": self._columns.links, "Checks": self._checks}
         self._tabs = ipw.Tab([ipw.VBox([pages[name]]) for name in TABS], titles=TABS)
-        self._tabs.observe(lambda _: self._react(self._draw), "selected_index")
+        self._tabs.observe(lambda _: self._review(self._draw), "selected_index")
         upload = ipw.FileUpload(description="Upload CSV or Excel", multiple=True)
         front = parts.slider("Model on the front, from simple (0) to complex", 0, 0, 0)
         reading = [
@@ -83,7 +91,7 @@ class DynamicsPanel(Panel):
                 ipw.Accordion([ipw.VBox(reading)], titles=["How the file is read"]),
             ],
             [
-                self._control("front", front, self._show_model),
+                self._view_control("front", front, self._show_model),
                 self._equations.add_class("igss-equations"),
                 self._tabs,
                 self._link,
@@ -97,43 +105,42 @@ class DynamicsPanel(Panel):
         _ = self.result
 
     def _take(self, data: Any) -> None:
+        with self._quietly():
+            for name in _READING:
+                self.controls[name].value = ""
         self._example = data is None
         data = example_data("predators_and_prey") if data is None else data
         self._files = list(data) if isinstance(data, list | tuple) else [data]
-        self._read()
+        self._read(keep_roles=False)
 
     def _take_upload(self) -> None:
         if files := self.controls["upload"].value:
             self._take([Upload(file["name"], bytes(file["content"])) for file in files])
 
-    def _read(self) -> None:
-        self._stop()
-        self._tables = []
+    def _read(self, keep_roles: bool = True) -> None:
         self._forget_model()
-        self._summary.value = ""
-        self._pictures[TABS[0]].layout.display = "none"
-        for name in [name for name in self.controls if " " in name]:
-            del self.controls[name]
-        self._columns.reset({})
-        self._columns.offer_links([], [])
-        chosen = self._values("dayfirst", "decimal", "sheet")
-        options = {name: value for name, value in chosen.items() if value != ""}
-        tables = [read_source(file, options).rename(columns=str) for file in self._files]
-        if not tables:
+        before, self._tables = self._tables, []
+        if not keep_roles:
+            self._set_roles({})
+        options = {name: value for name, value in self._values(*_READING).items() if value != ""}
+        self._tables = [read_source(file, options) for file in self._files]
+        if not self._tables:
             raise InputError("No table was given. Upload a file.")
-        self._tables = [t.reset_index() if t.index.name not in (None, *t) else t for t in tables]
-        sources = [
-            "igsslab.example_data('predators_and_prey')" if self._example else source_code(file)
-            for file in self._files
-        ]
+        sources = [_EXAMPLE] if self._example else source_code(self._files)
         listed = ", ".join(parts.call("igsslab.read_table", s, **options) for s in sources)
         self._data_code = f"tables = [{listed}]"
-        self._columns.reset(first_roles(self._tables[0]))
+        if not (keep_roles and before and list(before[0]) == list(self._tables[0])):
+            self._set_roles(first_roles(self._tables[0]))
         self._check()
 
+    def _set_roles(self, roles: dict[str, str]) -> None:
+        for name in [name for name in self.controls if " " in name]:
+            del self.controls[name]
+        self._columns.reset(roles)
+
     def _check(self) -> None:
-        """Whatever was inferred belongs to other inputs now."""
-        self._stop()
+        if not self._tables:
+            return self._read()
         self._forget_model()
         given: dict[str, Any] = {"run": None, "inputs": ()} | self._columns.arguments()
         self._data = data = read_runs(self._tables, **given, constants={})
@@ -141,20 +148,23 @@ class DynamicsPanel(Panel):
         rows, gaps = sum(map(len, data.runs)), sum(run.isna().sum().sum() for run in data.runs)
         names = ", ".join(Path(f).name for f in self._files if not isinstance(f, pd.DataFrame))
         counts = f"{len(data.runs)} run(s), {rows:,} rows, {gaps:,} missing values."
-        self._summary.value = parts.paragraphs([f"{names or 'Your table'}: {counts}", *data.notes])
+        lines = [f"{names or 'Your table'}: {counts}", f"The time is {data.time}.", *data.notes]
+        self._summary.value = parts.paragraphs([" ".join(lines)])
         self._draw()
-        self._publish(self._tables, self._data_code, "result = tables")
+        return self._publish(self._tables, self._data_code, "result = tables")
 
     def _forget_model(self) -> None:
+        """Whatever was shown belongs to other inputs now."""
+        self._withdraw()
         self.model = self._system = None
-        self._equations.value = self._link.value = ""
+        self._equations.value = self._link.value = self._summary.value = ""
         self._checks.value = parts.paragraphs(["Press Infer first."])
         self.controls["front"].layout.display = "none"
-        for name in _DIAGRAMS:
-            self._pictures[name].layout.display = "none"
+        for picture in self._pictures.values():
+            picture.layout.display = "none"
 
     def _infer(self) -> None:
-        self._check() if self._tables else self._read()
+        self._check()
         options = self._columns.arguments() | self._columns.demands()
         if functions := [name for name in FUNCTIONS if self.controls[name].value]:
             options["functions"] = [*ARITHMETIC, *functions]
@@ -231,7 +241,7 @@ class DynamicsPanel(Panel):
             for axes, name in zip(panels, data.variables, strict=False):
                 low, high = (f(run[name].agg(f.__name__) for run in data.runs) for f in (min, max))
                 axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
-                heading(axes, textwrap.shorten(name, 40) if " " in name else name, data.time, "")
+                heading(axes, cut(name, 32), cut(data.time, 32), "")
             if system:
                 sizes, errors = (
                     system.front["constants"],

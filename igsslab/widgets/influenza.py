@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from igsslab.bundled import bundled, example_data
+from igsslab.errors import InputError
 from igsslab.methods.calibration.fit import Fit
 from igsslab.methods.calibration.losses import Loss
 from igsslab.methods.calibration.search import calibrate
@@ -18,6 +20,7 @@ from igsslab.models import Influenza, Town
 from igsslab.plots.live import LiveFigure, heading
 from igsslab.plots.style import BLUE, INK, RED
 from igsslab.runs.partial import Partial
+from igsslab.tables.read import read_table
 from igsslab.tables.series import read_series
 from igsslab.widgets import parts
 from igsslab.widgets.panel import Panel
@@ -25,7 +28,23 @@ from igsslab.widgets.panel import Panel
 RUNS = 12
 BOUNDS = {"intro_rate": (1e-5, 0.1, "log"), "reproduction": (0, 4), "infection_rate": (0, 1)}
 DURATIONS = ("latent_days", "infectious_days")
+YOURS = "# observed is your Series, with a row per week and NaN for gaps"
 MOST_DOTS = 6_000
+
+
+def _weekly(observed: Any) -> pd.Series:
+    """With a row for every week, also those that are missing."""
+    if isinstance(observed, list | tuple | np.ndarray):
+        observed = pd.Series(observed)
+    table = (
+        observed.to_frame("observed") if isinstance(observed, pd.Series) else read_table(observed)
+    )
+    if table.index.name or table.index.dtype.kind == "M" or isinstance(observed, pd.Series):
+        table = table.rename_axis("time").reset_index()
+    series = read_series(table)
+    if series.index.name == "period" and any(kind.kind == "M" for kind in table.dtypes):
+        raise InputError("The dates must be whole weeks apart. Sum the counts by week.")
+    return series
 
 
 class InfluenzaPanel(Panel):
@@ -40,8 +59,9 @@ class InfluenzaPanel(Panel):
 
     def __init__(self, observed: Any = None, town: Town | None = None, seed: int = 1) -> None:
         super().__init__()
-        table = observed.to_frame("observed") if isinstance(observed, pd.Series) else observed
-        self._yours = observed if table is not observed or table is None else read_series(table)
+        self._yours = pd.Series() if observed is None else _weekly(observed)
+        path = isinstance(observed, str | os.PathLike)
+        self._source = f"observed = igsslab.read_series({str(observed)!r})" if path else YOURS
         self._town, self._seed, self._flu = town, seed, Influenza(1, town)
         self._curve, self._map = LiveFigure(1, 1, 2.2), LiveFigure(1, 1, 2.9, width=3.4)
         self._curve_picture, self._map_picture = parts.picture(), parts.picture()
@@ -58,11 +78,11 @@ class InfluenzaPanel(Panel):
             "infectious_days": parts.slider("Infectious period (days)", 7, 1, 14, 0.5),
         }
         inputs["infection_rate"].readout_format = ".3f"
-        week = self._control("week", parts.slider("Map at (week)", 0, 0, 0), self._draw_map)
+        week = self._view_control("week", parts.slider("Map at (week)", 0, 0, 0), self._draw_map)
         budget = parts.choice("Calibration budget (seasons)", [200, 500, 2000, 10_000], value=500)
         self._arrange(
             [
-                *(self._control(name, widget, self._simulate) for name, widget in inputs.items()),
+                *(self._control(name, widget, self._start_over) for name, widget in inputs.items()),
                 self._control("budget", budget),
                 self._starter("calibrate", "Calibrate", self._calibrate),
                 self._notes.add_class("igss-notes"),
@@ -83,8 +103,13 @@ class InfluenzaPanel(Panel):
         return observed, [
             "from igsslab.models import Influenza",
             f"flu = Influenza(weeks={weeks}{', town=town' if self._town else ''})",
-            source if season else "# observed is your series",
+            source if season else self._source,
         ]
+
+    def _start_over(self) -> None:
+        self._withdraw()
+        self._notes.value = self._verdict.value = ""
+        self._simulate()
 
     def _simulate(self) -> None:
         (observed, code), values = self._set_up(), self._values(*BOUNDS, *DURATIONS)
@@ -117,7 +142,10 @@ class InfluenzaPanel(Panel):
         day, centre = 7 * week + 6, homes.mean(axis=0)
         ill = cases[(cases["onset"] <= day).fillna(False) & (cases["recovery"] > day).fillna(True)]
         with self._map.drawing() as (axes,):
-            layers = (homes, "#C8C8C8", "Home"), (ill[["home_x", "home_y"]].to_numpy(), RED, "Ill")
+            layers = (
+                (homes, "#C8C8C8", "Home"),
+                (ill[["home_x", "home_y"]].to_numpy(), RED, "Infectious"),
+            )
             for points, tint, label in layers:
                 shown = (points[:: len(points) // MOST_DOTS + 1] - centre) / 1000
                 axes.plot(*shown.T, ".", color=tint, ms=2.5, mew=0, zorder=2)

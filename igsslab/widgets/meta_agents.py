@@ -78,6 +78,7 @@ class MetaAgentPanel(Panel):
         network, reference = self._models[model]
         settings = replace(MetaAgents(**given), learner=self._learn)
         run = abstract_agents(network, STEPS, settings, seed=self._seed)
+        run.settings["learner"] = given["learner"]
         true, ours = reference[SHOWN], run.values[SHOWN]
         with self._figure.drawing() as (count, level, error):
             count.plot(ours.index[:-1], run.work["agents"], color=BLUE, drawstyle="steps-post")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar
 
 import ipywidgets as ipw
 
@@ -35,8 +35,13 @@ class Panel(ipw.VBox):
         code: Python that computes `result` without the panel.
     """
 
+    # Errors name Python's arguments. For each, this says where it is in the panel.
+    _where: ClassVar[Mapping[str, str]] = {}
+
     def __init__(self) -> None:
         super().__init__()
+        self._view_failed = False
+        self._thread: threading.Thread | None = None
         self.controls: dict[str, Any] = {}
         self.code = ""
         self._result: Any = None
@@ -66,7 +71,7 @@ class Panel(ipw.VBox):
             widget.value = value
             if widget.value != value and hasattr(widget, "max"):
                 raise InputError(f"{name}={value!r} is outside the range of its control.")
-            _ = self.result
+        _ = self.result
 
     def press(self, name: str) -> Any:
         """Press a button, wait for its work, and return the result."""
@@ -96,6 +101,18 @@ class Panel(ipw.VBox):
         if changed:
             widget.observe(lambda _: self._react(changed), "value")
         return widget
+
+    def _view_control(self, name: str, widget: Any, changed: Callable[[], None]) -> Any:
+        """One that only changes how the result is shown."""
+        self._control(name, widget).observe(lambda _: self._review(changed), "value")
+        return widget
+
+    def _review(self, draw: Callable[[], None]) -> None:
+        """After an error there is nothing to draw, and the error must stay."""
+        with self._turn:
+            if self._view_failed or not self._error:
+                self._react(draw)
+                self._view_failed = bool(self._error)
 
     def _button(self, name: str, label: str, action: Callable[[], None]) -> Any:
         self._actions[name] = action
@@ -136,10 +153,17 @@ class Panel(ipw.VBox):
         self._result, self.code = result, "\n".join(["import igsslab", *code])
         self._listing.value = "<p>To repeat this in code:</p>" + parts.preformatted(self.code)
 
+    def _withdraw(self) -> None:
+        """End any work, and drop a result that belongs to other inputs."""
+        self._stop()
+        self._result, self.code, self._listing.value, self._status.value = None, "", "", ""
+
     def _report(self, error: Exception | None) -> None:
+        self._view_failed = False
         self._error, plain = error, isinstance(error, InputError | ModelError | OSError)
         text = str(error) if plain else f"Something went wrong: {type(error).__name__}: {error}"
-        self._message.value = parts.paragraphs([text] if error else [])
+        hints = (hint for argument, hint in self._where.items() if argument in text)
+        self._message.value = parts.paragraphs([" ".join([text, *hints])] if error else [])
 
     def _start(
         self, job: Callable[[Watch], Any], show: Watch, done: Callable[[Any], None], *code: str
@@ -147,7 +171,8 @@ class Panel(ipw.VBox):
         """Run `job` in the background. It must pass on its argument as `progress`."""
         if self._work:
             return
-        work = self._work = _Work(show)
+        work, earlier = _Work(show), self._thread
+        self._work = work
         self._stopped_code = code
         self._set_busy(True, "Starting. The first time, this can take some seconds.")
 
@@ -168,6 +193,8 @@ class Panel(ipw.VBox):
         def run() -> None:
             failure = None
             try:
+                if earlier:  # a model that was stopped mid-call may not bear a second beside it
+                    earlier.join()
                 result = job(watch)
             except KeyboardInterrupt:
                 result = None
@@ -181,7 +208,8 @@ class Panel(ipw.VBox):
                         self._react(lambda: done(result))
                     self._end(work, "" if self._error or result is None else "Finished.")
 
-        threading.Thread(target=run, daemon=True).start()
+        self._thread = threading.Thread(target=run, daemon=True)
+        self._thread.start()
 
     def _stop(self) -> None:
         """At once: a call of the model that is under way is left to end by itself."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import base64
 import html
 from collections.abc import Iterable
@@ -93,6 +94,15 @@ def download(label: str, name: str, content: bytes) -> str:
     """A link that holds the file, so it works wherever the server is."""
     address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
     return f'<p><a download="{name}" href="{address}">{html.escape(label)}</a></p>'
+
+
+def literal(value: Any, otherwise: str) -> str:
+    """The value as source code if it has any, or else the name by which the user knows it."""
+    try:
+        ast.literal_eval(text := repr(value))
+    except (ValueError, SyntaxError):
+        return otherwise
+    return text
 
 
 def call(function: str, *arguments: str, **keywords: Any) -> str:

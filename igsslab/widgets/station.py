@@ -22,6 +22,7 @@ from igsslab.widgets import parts
 from igsslab.widgets.floor import Floor
 from igsslab.widgets.panel import Panel
 
+DOTTED = 60  # a target with no more steps than this is drawn as points
 RUNS, TARGET_RUNS, LEADERS = 40, 100, 5
 SELECTORS = {"rand: in proportion to its sum": "rand", "max: the highest sum": "max"}
 SELECTORS |= {"min: the lowest sum": "min"}
@@ -67,14 +68,14 @@ class StationPanel(Panel):
         budgets = {"20,000 (a first look)": 20_000, "100,000 (thorough)": 100_000}
         self._arrange(
             [
-                *(self._control(name, widget, self._simulate) for name, widget in inputs.items()),
+                *(self._control(name, widget, self._start_over) for name, widget in inputs.items()),
                 self._button("adopt", "Make this rule the target", self._adopt),
                 self._control("budget", parts.choice("Search budget (runs)", budgets)),
                 self._starter("discover", "Discover", self._discover),
             ],
             [
                 self._animation,
-                parts.player(self._control("step", step, self._animate), 2, 60),
+                parts.player(self._view_control("step", step, self._animate), 2, 60),
                 self._verdict.add_class("igss-verdict"),
                 self._picture,
                 self._leaders,
@@ -101,6 +102,11 @@ class StationPanel(Panel):
         made = f"target = station.summary({self._truth!r}, runs={TARGET_RUNS}, seed={self._seed})"
         return station, self._target, [*code, made if self._truth else "# target is your table"]
 
+    def _start_over(self) -> None:
+        self._withdraw()
+        self._leaders.value = self._verdict.value = ""
+        self._simulate()
+
     def _simulate(self) -> None:
         (station, target, code), rule = self._set_up(), self._rule()
         options: dict[str, Any] = {"repeats": 1, "runs": RUNS, "seed": self._seed}
@@ -110,18 +116,11 @@ class StationPanel(Panel):
             for gate, axes in enumerate(panels):
                 ours, theirs = (table[table["exit"] == gate] for table in (curves, target))
                 mean, sd = ours["cumulative_mean"], ours["cumulative_sd"]
-                band(
-                    axes,
-                    ours["step"],
-                    mean,
-                    sd,
-                    colour(gate),
-                    f"Rule, exit {gate}: mean ± SD" if gate < 2 else None,
-                )
-                if "cumulative_mean" in theirs:
-                    axes.plot(
-                        theirs["step"], theirs["cumulative_mean"], "--", color=INK, label="Target"
-                    )
+                label = f"Rule, exit {gate}: mean ± SD" if gate < 2 else None
+                band(axes, ours["step"], mean, sd, colour(gate), label)
+                if len(seen := _cumulative(theirs)):
+                    style = "--" if len(seen) > DOTTED else "o"
+                    axes.plot(seen, style, color=INK, ms=2.5, label="Target")
                 heading(axes, f"Exit {gate}", "Time (steps)", "Left so far (agents)")
         self._picture.value = self._figure.png
         self._verdict.value = parts.paragraphs(
@@ -138,7 +137,7 @@ class StationPanel(Panel):
 
     def _adopt(self) -> None:
         self._truth = str(self._rule())
-        self._simulate()
+        self._start_over()
 
     def _discover(self) -> None:
         station, target, code = self._set_up()
@@ -173,3 +172,10 @@ class StationPanel(Panel):
         self._simulate()
         self._leaders.value = parts.paragraphs(repr(found).splitlines())
         self._publish(found, *code)
+
+
+def _cumulative(rows: pd.DataFrame) -> pd.Series:
+    """Of one exit of a target, which may have gaps, or only flows."""
+    rows = rows.set_index("step").sort_index().reindex(columns=["cumulative_mean", "flow_mean"])
+    flows = rows["flow_mean"].reindex(range(len(rows)))
+    return rows["cumulative_mean"].fillna(flows.cumsum(skipna=False)).dropna()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import tempfile
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -13,7 +14,7 @@ import pandas as pd
 
 from igsslab import plots
 from igsslab.errors import InputError
-from igsslab.methods.calibration.bounds import read_bounds
+from igsslab.methods.calibration.bounds import Bound, read_bounds
 from igsslab.methods.calibration.objective import Model, check_model
 from igsslab.methods.sweep import sweep
 from igsslab.models import Influenza
@@ -40,6 +41,13 @@ FLU_LABELS = {
 SUMMARIES = {"its peak": "max", "its mean": "mean", "its total": "sum", "its last value": "last"}
 SUMMARIES |= {"the whole series": "series"}
 AXES = ("first", "second")
+
+
+def _rounded(bound: Bound, share: float) -> float:
+    """The value at this share of the range, to four digits of the range's width."""
+    value = bound.value(share)
+    width = bound.high - bound.low if bound.scale != "log" else min(value, bound.high - bound.low)
+    return value if share in (0, 1) else round(value, 3 - math.floor(math.log10(width)))
 
 
 class SweepPanel(Panel):
@@ -70,7 +78,8 @@ class SweepPanel(Panel):
         super().__init__()
         self._model_code = ["# model is yours"]
         if model is None:
-            model, ranges, labels = Influenza(), ranges or FLU_RANGES, labels or FLU_LABELS
+            ranges = {**(ranges or {})} | {**FLU_RANGES, **(ranges or {})}
+            model, labels = Influenza(), {**FLU_LABELS, **(labels or {})}
             self._model_code = ["from igsslab.models import Influenza", "model = Influenza()"]
         if ranges is None:
             raise InputError("Give your model's parameters, like ranges={'rate': (0, 1)}.")
@@ -81,21 +90,21 @@ class SweepPanel(Panel):
         self._picture, self._link, self._failures = parts.picture(), ipw.HTML(), ipw.HTML()
         self._picture.layout.display = "none"
         self._hint = ipw.HTML(parts.paragraphs(["Choose what to vary, and press Run."]))
-        names = {self._labels.get(name, name): name for name in self._bounds}
+        names = [(self._labels.get(name, name), name) for name in self._bounds]
         controls = []
-        for axis, options in zip(AXES, (names, {"none": ""} | names), strict=True):
+        for axis, options in zip(AXES, (names, [("none", ""), *names]), strict=True):
             chooser = parts.choice(f"The {axis} parameter to vary", options)
             controls.append(self._control(axis, chooser, partial(self._choose, axis)))
             ends = [self._number(f"{axis}_{end}", end.capitalize(), 0) for end in ("from", "to")]
             controls.append(ipw.HBox(ends))
-        for label, name in names.items():
-            middle = float(f"{self._bounds[name].value(0.5):.3g}")
+        for label, name in names:
+            middle = _rounded(self._bounds[name], 0.5)
             controls.append(
                 self._number(f"held_{name}", f"Hold {label} at", self._fixed.get(name, middle))
             )
         shown = [
-            self._control("output", parts.choice("Output", []), self._draw),
-            self._control("summary", parts.choice("Of each run, show", SUMMARIES), self._draw),
+            self._view_control("output", parts.choice("Output", []), self._draw),
+            self._view_control("summary", parts.choice("Of each run, show", SUMMARIES), self._draw),
         ]
         for widget in shown:
             widget.layout.flex = "0 0 190px"
@@ -134,38 +143,39 @@ class SweepPanel(Panel):
                 raise InputError(f"Both parameters are {name}. Choose another, or none.")
             if name:
                 ends = [self.controls[f"{axis}_{end}"].value for end in ("from", "to")]
+                if ends[0] >= ends[1]:
+                    raise InputError(f"The range of {name} must rise. Set From below To.")
                 bound = read_bounds({name: (*ends, self._bounds[name].scale)})[name]
-                values = [bound.value(n / (count - 1)) for n in range(count)]
-                short = [value if bound.levels else float(f"{value:.4g}") for value in values]
-                grid[name] = list(dict.fromkeys(short if len({*short}) == count else values))
+                grid[name] = sorted({_rounded(bound, n / (count - 1)) for n in range(count)})
         held = {name: self.controls[f"held_{name}"].value for name in self._bounds}
         held = {name: round(v) if self._bounds[name].levels else v for name, v in held.items()}
         return grid, {name: v for name, v in (self._fixed | held).items() if name not in grid}
 
     def _run(self) -> None:
+        self._withdraw()
+        self._table, self._picture.layout.display = None, "none"
+        self._link.value = self._failures.value = ""
         grid, fixed = self._design()
         if len(grid) == 2 and self.controls["summary"].value == "series":
             with self._quietly():
                 self.controls["summary"].value = "max"
-        options = {
-            "replicates": self.controls["replicates"].value,
-            "fixed": fixed,
-            "seed": self._seed,
-        }
+        options = {"replicates": self.controls["replicates"].value, "seed": self._seed}
+        held = (f"{name!r}: {parts.literal(v, f'fixed[{name!r}]')}" for name, v in fixed.items())
+        arguments = "model", repr(grid), f"fixed={{{', '.join(held)}}}"
         self._code = (
             *self._model_code,
-            f"result = {parts.call('igsslab.sweep', 'model', repr(grid), **options)}",
+            f"result = {parts.call('igsslab.sweep', *arguments, **options)}",
         )
-        self._link.value = self._failures.value = ""
+        options |= {"fixed": fixed, **self._running}
         self._start(
-            lambda watch: sweep(self._model, grid, **options, **self._running, progress=watch),
+            lambda watch: sweep(self._model, grid, **options, progress=watch),
             self._show_so_far,
             self._show_table,
         )
 
     def _show_so_far(self, so_far: Partial) -> None:
         self._table = so_far.history
-        self._react(self._draw)
+        self._review(self._draw)
 
     def _keep_stopped(self, so_far: Partial) -> None:
         self._show_table(so_far.history, "# The panel was stopped; this runs to the end.")

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from igsslab.tables.columns import index_as_column
 from igsslab.tables.read import read_table
 
 
@@ -21,12 +22,18 @@ class Upload(os.PathLike[str]):
 
 
 def read_source(file: Any, options: dict[str, Any]) -> pd.DataFrame:
-    if not isinstance(file, Upload):
-        return read_table(file, **options)
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, file.name)).write_bytes(file.content)
-        return read_table(path, **options)
+    """With the times as a column, if they were the index."""
+    if isinstance(file, Upload):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, file.name)).write_bytes(file.content)
+            return read_source(path, options)
+    return index_as_column(read_table(file, **options).rename(columns=str))
 
 
-def source_code(file: Any) -> str:
-    return "table" if isinstance(file, pd.DataFrame) else repr(os.fspath(file))
+def source_code(files: list[Any]) -> list[str]:
+    return [
+        f"data{f'[{at}]' * (len(files) > 1)}"
+        if isinstance(file, pd.DataFrame)
+        else repr(os.fspath(file))
+        for at, file in enumerate(files)
+    ]

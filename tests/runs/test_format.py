@@ -62,6 +62,8 @@ def test_values_survive(value):
         pd.period_range("2024-01", periods=2, freq="M"),
         pd.to_timedelta([1, 3], "D"),
         pd.MultiIndex.from_tuples([(2020, "a"), (2021, "b")], names=["year", None]),
+        pd.interval_range(0, 2),
+        pd.CategoricalIndex(pd.cut([1, 7], [0, 5, 10])),
         pd.CategoricalIndex(["x", "y"]),
     ],
 )
@@ -78,6 +80,15 @@ def test_tables_survive(index):
     ).set_axis(index)
     pd.testing.assert_frame_equal(round_trip(table), table, check_exact=True)
     pd.testing.assert_series_equal(round_trip(table[0]), table[0])
+
+
+def test_dates_keep_their_moments_whatever_their_calendar():
+    index = pd.date_range(
+        "2024", periods=5, freq=pd.DateOffset(months=1), tz="dateutil/Europe/London"
+    )
+    assert list(round_trip(index)) == list(index)
+    for value in (np.datetime64("2020-01-01", "ns"), pd.Timestamp("2024-07-01", tz="Europe/Oslo")):
+        assert repr(round_trip(value)) == repr(value)
 
 
 def summary(run):

@@ -79,6 +79,41 @@ def test_a_model_that_counts_its_calls_is_still_the_same_model(tmp_path):
     assert_same(fit.history, calibrate(seed=fit.seed).history)
 
 
+def test_a_counter_among_settings_does_not_excuse_them(tmp_path):
+    settings = {"gain": 1, "calls": 0}
+
+    def model(parameters, seed):
+        settings.update(parameters, calls=settings["calls"] + 1)
+        return settings["gain"] * decay(parameters, seed)
+
+    assert_same(calibrate(model, run_dir=tmp_path), calibrate(model, run_dir=tmp_path))
+    settings["gain"] = 2
+    with pytest.raises(InputError, match=r"\['gain'\] was 1, now 2"):
+        calibrate(model, run_dir=tmp_path)
+
+
+HANGING = """
+import igsslab, os, re
+def model(parameters, seed):
+    os.symlink(str(os.getpid()), "child")
+    re.match("(a*)*b", "a" * 99)  # never lets go of the GIL
+igsslab.sweep(model, {"x": [1]}, time_limit=600)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_hung_child_dies_with_its_parent(tmp_path):
+    with subprocess.Popen([sys.executable, "-c", HANGING], cwd=tmp_path) as parent:
+        while not (tmp_path / "child").is_symlink() and parent.poll() is None:
+            time.sleep(0.05)
+        parent.kill()
+    status, deadline = Path("/proc", (tmp_path / "child").readlink(), "stat"), time.monotonic() + 20
+    with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+        while status.read_text().rpartition(")")[2].split()[0] != "Z":
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+
+
 def test_values_that_cannot_be_stored_come_back_on_the_same_call(tmp_path):
     fixed = {"helper": decay}
     for _ in range(2):

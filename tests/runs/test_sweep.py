@@ -41,12 +41,15 @@ WEEKS = pd.date_range("2024-01-07", periods=2, freq="W", name="week")
     [
         (2.5, {"value": [2.5]}),
         ([4, 5], {"step": [0, 1], "value": [4, 5]}),
+        ([], {}),
+        (([9, 8, 7], [1, 2, 3]), {"step": [0, 1, 2], "value_0": [9, 8, 7], "value_1": [1, 2, 3]}),
+        ([{"t": 1, "n": 4}, {"t": 3, "n": 5}], {"t": [1, 3], "n": [4, 5]}),
         (np.eye(2), {"step": [0, 1], "value_0": [1, 0], "value_1": [0, 1]}),
         ({"peak": 3, "fate": "dies"}, {"peak": [3], "fate": ["dies"]}),
         (pd.Series({"peak": 3, "total": 9}), {"peak": [3], "total": [9]}),
         ({"S": [9, 8], "I": [1, 2]}, {"step": [0, 1], "S": [9, 8], "I": [1, 2]}),
         (pd.Series([1, 2], WEEKS, name="ill"), {"week": list(WEEKS), "ill": [1, 2]}),
-        (pd.DataFrame({"step": [5, 6], "x": [1, 2]}), {"step": [5, 6], "x_output": [1, 2]}),
+        (pd.DataFrame({"time": [5, 6], "x": [1, 2]}), {"time": [5, 6], "x_output": [1, 2]}),
     ],
 )
 def test_any_output_becomes_tidy_and_loads(output, expected, tmp_path):

@@ -134,6 +134,20 @@ def test_a_dask_worker_that_is_killed_changes_nothing(tmp_path, cluster, client)
     assert table.equals(sweep())
 
 
+def test_an_interrupt_frees_the_cluster(client, tmp_path):
+    def stuck(parameters, seed):
+        (tmp_path / str(seed)).touch()
+        time.sleep(600)
+
+    def interrupt(so_far):
+        if len(list(tmp_path.iterdir())) == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        igsslab.sweep(stuck, {"x": [1, 2]}, workers=client, time_limit=600, progress=interrupt)
+    assert client.submit(abs, -1).result(timeout=60) == 1
+
+
 def test_a_crash_in_the_users_pool_names_the_remedy():
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,

@@ -55,7 +55,7 @@ def test_station_code_repeats_the_curves_and_the_search():
 
 def test_a_rule_that_is_adopted_as_the_target_fits_it():
     panel = widgets.StationPanel()
-    panel.set(selector="min")
+    panel.set(selector="max", Fd=0, Fw=1)
     errors = [panel._verdict.value]
     panel.press("adopt")
     errors = [float(text.split("error ")[1][:5]) for text in (*errors, panel._verdict.value)]
@@ -134,10 +134,55 @@ def test_errors_are_shown_as_text_and_cleared():
     with pytest.raises(ModelError):
         panel.press("run")
     assert "KeyError: &#x27;&lt;i&gt;" in panel._message.value
+    with pytest.raises(ModelError):
+        panel.set(summary="sum")  # changing the view does not hide it
     panel.set(second="x")
     assert panel._message.value == ""
     with pytest.raises(InputError, match="Both parameters are x"):
         panel.press("run")
+
+
+def test_a_refused_file_leaves_nothing_of_the_last_one():
+    panel = widgets.DynamicsPanel([GROWTH, GROWTH * 2])
+    assert_same(repeated(panel, data=[GROWTH, GROWTH * 2]), panel.result)
+    with pytest.raises(InputError, match="too few"):
+        panel.load(GROWTH[:5])
+    panel._tabs.selected_index = 1
+    panel._tabs.selected_index = 0
+    assert "too few" in panel._message.value
+    assert (panel.code, panel._pictures["Data and fit"].layout.display) == ("", "none")
+    panel.load(GROWTH.drop(columns="t").set_axis(pd.date_range("2020", periods=len(GROWTH))))
+    assert panel.controls["role of time"].value == "time"
+
+
+def test_changing_the_data_ends_a_search_of_the_old():
+    panel = widgets.InfluenzaPanel(town=TOWN)
+    panel.set(budget=10_000)
+    panel.controls["calibrate"].click()
+    panel.set(season="boston_ili_2018_19")
+    assert isinstance(panel.wait(), pd.DataFrame)
+    assert "2018_19" in panel.code
+
+
+def test_missing_weeks_stay_gaps_and_days_are_refused():
+    counts = pd.Series(np.arange(1.0, 9), pd.date_range("2024-01-07", periods=8, freq="W"))
+    assert widgets.InfluenzaPanel(counts.drop(counts.index[3]), TOWN).result["week"].max() == 7
+    with pytest.raises(InputError, match="whole weeks"):
+        widgets.InfluenzaPanel(counts.set_axis(pd.date_range("2024", periods=8)), TOWN)
+
+
+def test_a_sweep_of_years_with_its_own_steps_and_failures():
+    def model(parameters, seed):
+        late = 1 / (parameters["year"] - 2001) < 1
+        return pd.DataFrame({"step": [0, 1, 2], "n": [0, -3, -9], "late": late})
+
+    ranges, fixed = {"year": (2001, 2003), "other": (0.999, 0.9999)}, {"weights": np.ones(2)}
+    panel = widgets.SweepPanel(model, ranges, fixed=fixed)
+    table = panel.press("run")
+    assert_same(repeated(panel, model=model, fixed=fixed), table)
+    assert 0.999 < table.attrs["settings"]["fixed"]["other"] < 0.9999
+    assert panel.controls["output"].options == ("n", "late")
+    assert set(plots.sweep(table, "n", "mean").data["sweep"]["mean"].dropna()) == {-4}
 
 
 def papermill(path, folder):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from igsslab.errors import InputError, number
 from igsslab.models.stockflow.simulation import sample_input
-from igsslab.tables.columns import find_column, match_name, numbers_in, time_column
+from igsslab.tables.columns import find_column, index_as_column, match_name, numbers_in, time_column
 from igsslab.tables.read import TableSource, read_table
 from igsslab.tables.timeline import elapsed
 
@@ -71,7 +71,7 @@ def read_runs(
 ) -> Data:
     given = list(source) if isinstance(source, list | tuple) else [source]
     tables = [read_table(each).rename(columns=str) for each in given]
-    tables = [t.reset_index() if t.index.name not in (None, *t.columns) else t for t in tables]
+    tables = [index_as_column(table) for table in tables]
     if run is not None:
         tables = [part for table in tables for part in _split(table, run)]
     if not tables:
