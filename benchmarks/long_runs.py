@@ -61,7 +61,9 @@ def two_cores() -> None:
     }
     for name, job in cases.items():
         sides = (partial(journalled, job, workers=workers) for workers in (1, 2))
-        one, two = side_by_side(*sides, rounds=5 if job is influenza else 1)
+        one, two = side_by_side(
+            *sides, rounds=5 if job is influenza else 1, warm_up=job is influenza
+        )
         print(f"{name}: {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} (target 1.8)")
 
 

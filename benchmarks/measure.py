@@ -8,15 +8,17 @@ import tracemalloc
 from collections.abc import Callable
 
 
-def side_by_side(*contestants: Callable[[int], object], rounds: int = 7) -> list[float]:
+def side_by_side(
+    *contestants: Callable[[int], object], rounds: int = 7, warm_up: bool = True
+) -> list[float]:
     """Median seconds of each. They take turns, so a busy machine slows them alike."""
     times: list[list[float]] = [[] for _ in contestants]
-    for seed in range(rounds + 1):
+    for seed in range(not warm_up, rounds + 1):
         for contestant, record in zip(contestants, times, strict=True):
             started = time.perf_counter()
             contestant(seed)
             record.append(time.perf_counter() - started)
-    return [statistics.median(record[1:]) for record in times]  # the first round warms up
+    return [statistics.median(record[warm_up:]) for record in times]
 
 
 def peak_bytes(work: Callable[[], object]) -> int:

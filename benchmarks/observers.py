@@ -23,8 +23,9 @@ if __name__ == "__main__":
     for segments, rounds, seeds in ((1, 101, 300), (10, 5, 30), (100, 1, 10)):
         for search in ("all_pairs", "grid"):
             pair = (partial(run, segments, search, observed) for observed in (False, True))
-            plain, observed = side_by_side(*pair, rounds=rounds)
+            plain, observed = side_by_side(*pair, rounds=rounds, warm_up=segments == 1)
             print(f"{segments} x {search}: {plain * 1e3:.1f} ms, observed {observed * 1e3:.1f} ms")
+            print(f"  ratio {plain / observed:.2f}")
         for observed in (False, True):
             histories = [run(segments, "grid", observed, seed).history for seed in range(seeds)]
             ends = np.array([history[["clot", "agents"]].iloc[-1] for history in histories])

@@ -21,7 +21,8 @@ def dynamics(system: Dynamics) -> Plot:
         list(zip(system.observed, system.simulated, strict=True)),
     )
     table = pd.concat(
-        data.join(path, rsuffix=" (model)").assign(run=n + 1) for n, (data, path) in enumerate(runs)
+        data.join(path.add_suffix(" (model)")).assign(run=n + 1)
+        for n, (data, path) in enumerate(runs)
     )
     rows = len(stocks) // 2 + 1
     plot = Plot(7.6, 2.5 * rows + 0.4, runs=table, front=system.front)
