@@ -38,7 +38,7 @@ def test_one_compilation_serves_every_rule_and_station_and_the_next_process():
 def test_editing_a_callee_in_another_file_refreshes_the_cache(tmp_path):
     package = tmp_path / "igsslab"
     package.mkdir()
-    for name in ("__init__.py", "kernels.py", "errors.py"):
+    for name in ("__init__.py", "kernels.py", "errors.py", "lazy.py", "cores.py"):
         shutil.copy(Path(igsslab.__file__).with_name(name), package)
     (package / "outer.py").write_text(
         "from igsslab.kernels import kernel\nfrom igsslab.inner import value\n"

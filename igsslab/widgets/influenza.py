@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -62,6 +63,7 @@ class InfluenzaPanel(Panel):
         self._yours = pd.Series() if observed is None else _weekly(observed)
         path = isinstance(observed, str | os.PathLike)
         self._source = f"observed = igsslab.read_series({str(observed)!r})" if path else YOURS
+        self._fitted: dict[str, Any] = {}
         self._town, self._seed, self._flu = town, seed, Influenza(1, town)
         self._curve, self._map = LiveFigure(1, 1, 2.2), LiveFigure(1, 1, 2.9, width=3.4)
         self._curve_picture, self._map_picture = parts.picture(), parts.picture()
@@ -107,12 +109,16 @@ class InfluenzaPanel(Panel):
         ]
 
     def _start_over(self) -> None:
+        if self._fitted and all(parts.shows(self.controls[n], v) for n, v in self._fitted.items()):
+            return  # the browser has only rounded a fitted value to its slider's step
+        self._fitted = {}
         self._withdraw()
         self._notes.value = self._verdict.value = ""
         self._simulate()
 
-    def _simulate(self) -> None:
-        (observed, code), values = self._set_up(), self._values(*BOUNDS, *DURATIONS)
+    def _simulate(self, instead: Mapping[str, float] | None = None) -> None:
+        observed, code = self._set_up()
+        values = {**self._values(*BOUNDS, *DURATIONS), **(instead or {})}
         grid = {name: [value] for name, value in values.items()}
         options: dict[str, Any] = {"replicates": RUNS, "seed": self._seed}
         table = sweep(self._flu, grid, **options, progress=False)
@@ -176,12 +182,18 @@ class InfluenzaPanel(Panel):
         with self._quietly():
             for name, value in parameters.items():
                 self.controls[name].value = value
+        self._fitted = self._values("season", *DURATIONS) | parameters
         self._simulate()
 
     def _follow(self, so_far: Partial) -> None:
         if so_far.best != self._following:
             self._following = so_far.best
+            self._simulate(so_far.best)
+
+    def _keep_stopped(self, so_far: Partial) -> None:
+        if so_far.best:
             self._move_sliders(so_far.best)
+        super()._keep_stopped(so_far)
 
     def _show_fit(self, code: list[str], fit: Fit) -> None:
         self._move_sliders(fit.parameters)

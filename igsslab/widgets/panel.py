@@ -155,7 +155,8 @@ class Panel(ipw.VBox):
 
     def _withdraw(self) -> None:
         """End any work, and drop a result that belongs to other inputs."""
-        self._stop()
+        if self._work:
+            self._end(self._work, "")
         self._result, self.code, self._listing.value, self._status.value = None, "", "", ""
 
     def _report(self, error: Exception | None) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import base64
 import html
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -49,6 +50,14 @@ def log_slider(label: str, value: float, low: int, high: int) -> Any:
     """From 10^low to 10^high."""
     looks = {"description": label, "readout_format": ".2g", "step": 0.02}
     return control(ipw.FloatLogSlider(value=value, min=low, max=high, **looks))
+
+
+def shows(widget: Any, value: Any) -> bool:
+    """Whether a control is at this value, or at the step of its slider that is nearest."""
+    if not hasattr(widget, "step"):
+        return bool(widget.value == value)
+    scale = math.log10 if isinstance(widget, ipw.FloatLogSlider) else float
+    return bool(abs(scale(widget.value) - scale(value)) <= 0.5001 * widget.step)
 
 
 def choice(label: str, options: Any, **settings: Any) -> Any:

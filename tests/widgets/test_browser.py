@@ -163,8 +163,8 @@ def test_influenza(page, lab):
     press(panel, "Calibrate")
     expect(panel.locator(".igss-notes")).to_contain_text("trade off")
     expect(readout(panel, "reproduction")).not_to_have_text("2.41")
-    expect(panel.locator(".igss-code")).to_contain_text("igsslab.calibrate(")
     look_at(page, panel, "influenza")
+    expect(panel.locator(".igss-code")).to_contain_text("igsslab.calibrate(")
 
 
 def test_system_dynamics(page, lab, tmp_path):

@@ -69,6 +69,10 @@ def test_influenza_moves_its_sliders_to_the_fit():
     fit = panel.press("calibrate")
     assert {name: panel.controls[name].value for name in fit.parameters} == fit.parameters
     assert_same(repeated(panel, town=TOWN, observed=observed), fit)
+    panel.set(reproduction=round(fit.parameters["reproduction"], 2))  # as the browser does
+    assert panel.result is fit
+    panel.set(latent_days=2)
+    assert panel.result is not fit
 
 
 def test_dynamics_takes_demands_and_forgets_a_model_of_other_inputs(tmp_path):
