@@ -13,6 +13,7 @@ import numpy as np
 from igsslab.runs import pandas_types
 
 _PLAIN = (bool, int, float, str, type(None))
+_JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 _ARRAY_KINDS = "biufcmM"
 
 
@@ -39,11 +40,11 @@ class Packer:
 
     def __init__(self, types: Types | None = None) -> None:
         self.lost: list[str] = []
-        self._types: Sequence[Types] = [pandas_types, *filter(None, [types])]
+        self._types: Sequence[Types] = (pandas_types, types) if types else (pandas_types,)
         self._arrays = bytearray()
 
     def pack(self, value: Any) -> bytes:
-        return json.dumps(self._tree(value), separators=(",", ":")).encode() + b"\0" + self._arrays
+        return _JSON.encode(self._tree(value)).encode() + b"\0" + self._arrays
 
     def _tree(self, value: Any) -> Any:
         kind = type(value)
@@ -57,7 +58,7 @@ class Packer:
             start = len(self._arrays)
             self._arrays += value.tobytes()
             return {"array": [value.dtype.str, value.shape, start]}
-        if isinstance(value, Mapping):
+        if kind is dict or isinstance(value, Mapping):
             return {"dict": [[self._tree(key), self._tree(item)] for key, item in value.items()]}
         if kind is np.ndarray:
             return {"objects": [self._tree(value.ravel().tolist()), value.shape]}

@@ -20,6 +20,17 @@ OWN_COLUMNS = ("point", "replicate", "seed", "failure")
 def output_columns(output: Any) -> dict[str, Any]:
     """An outcome's details: `columns` of equal length, of which some are the rows' `labels`."""
     labels: dict[str, np.ndarray]
+    if (
+        type(output) is np.ndarray
+        and output.ndim == 1
+        and output.size
+        and output.dtype.kind in "iuf"
+    ):
+        # The usual case, which should not wait for the tests below.
+        return {
+            "columns": {"step": np.arange(len(output)), "value": output.copy()},
+            "labels": ["step"],
+        }
     if isinstance(output, tuple) and output and all(np.ndim(part) == 1 for part in output):
         output = {f"value_{n}": part for n, part in enumerate(output)}
     records = isinstance(output, list) and output and isinstance(output[0], Mapping)

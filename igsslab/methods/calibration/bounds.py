@@ -71,4 +71,5 @@ def _read_bound(name: str, given: Sequence[Any]) -> Bound:
 
 
 def parameters_at(bounds: Mapping[str, Bound], point: np.ndarray) -> dict[str, float]:
-    return {name: bound.value(u) for (name, bound), u in zip(bounds.items(), point, strict=True)}
+    shares = zip(bounds.items(), point.tolist(), strict=True)
+    return {name: bound.value(share) for (name, bound), share in shares}

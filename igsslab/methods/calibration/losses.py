@@ -47,6 +47,10 @@ class Loss:
         return self.observed.notna().to_numpy()
 
     @cached_property
+    def _counts(self) -> np.ndarray:
+        return self.seen.sum(axis=0)
+
+    @cached_property
     def target(self) -> np.ndarray:
         """The observations, in the units that the loss compares."""
         return self.comparable(self.observed.to_numpy())
@@ -65,13 +69,13 @@ class Loss:
             return self._users(self.kind, simulated), gaps[self.seen]
         with np.errstate(over="ignore"):
             if self.kind == "rmse":
-                each = np.sqrt((gaps**2).sum(axis=0) / self.seen.sum(axis=0))
+                each = np.sqrt((gaps**2).sum(axis=0) / self._counts)
             elif self.kind == "mae":
-                each = np.abs(gaps).sum(axis=0) / self.seen.sum(axis=0)
+                each = np.abs(gaps).sum(axis=0) / self._counts
             else:  # a series of zeros has no shares; scoring it 100 would beat most real outbreaks
                 happened = np.where(self.seen, simulated, 0).sum(axis=0) > 0
                 each = np.where(happened, np.abs(gaps).sum(axis=0), WORST_SHARE_L1)
-            return float(each.mean()), gaps[self.seen]
+            return float(each.sum()) / len(each), gaps[self.seen]
 
     def _users(self, function: Callable[[Any, Any], float], simulated: np.ndarray) -> float:
         rows = self.seen.any(axis=1)

@@ -57,11 +57,10 @@ class Objective:
             error_, residuals = self.loss(simulated)
         except InputError as mismatch:
             return Outcome(math.inf, failure=str(mismatch), unusable=True)
-        # Averaging neighbours keeps the surrogates small, however long the series.
-        starts = np.arange(0, len(residuals), math.ceil(len(residuals) / MOST_RESIDUALS))
-        details = {
-            "residuals": np.add.reduceat(residuals, starts) / np.diff(starts, append=len(residuals))
-        }
+        if (count := len(residuals)) > MOST_RESIDUALS:  # averaging keeps the surrogates small
+            starts = np.arange(0, count, math.ceil(count / MOST_RESIDUALS))
+            residuals = np.add.reduceat(residuals, starts) / np.diff(starts, append=count)
+        details = {"residuals": residuals}
         if keep_output:
             details["output"] = np.array(self.loss.comparable(simulated))
         return Outcome(error_, details)
