@@ -132,6 +132,7 @@ def test_success_keeps_the_users_files_and_clears_an_old_failure(toy):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
+@pytest.mark.usefixtures("interruptible")
 def test_an_interrupt_leaves_only_the_stored_runs(tmp_path):
     command = [sys.executable, "-m", "igsslab", "run", "rule_discovery"]
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:

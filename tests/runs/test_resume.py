@@ -156,6 +156,7 @@ def check_that_it_resumes(folder, in_flight):
 
 @posix_only
 @pytest.mark.parametrize(("how", "workers"), [("SIGKILL", 1), ("SIGKILL", 2), ("SIGINT", 2)])
+@pytest.mark.usefixtures("interruptible")
 def test_a_killed_run_repeats_only_what_was_in_flight(tmp_path, how, workers):
     with start(tmp_path, workers) as process:
         while calls_in(tmp_path) < 25 and process.poll() is None:
@@ -183,6 +184,7 @@ def test_a_full_disk_inside_the_model_is_not_recorded_as_its_failure(tmp_path):
 
 
 @posix_only
+@pytest.mark.usefixtures("interruptible")
 def test_an_interrupt_does_not_wait_for_a_kernel():
     release = threading.Event()
 
