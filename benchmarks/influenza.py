@@ -22,8 +22,6 @@ def over_the_box(model: Callable[[dict[str, float], int], object]) -> Callable[[
 
 if __name__ == "__main__":
     flu, large = Influenza(), Influenza(town=Town.synthetic(180_000, 3_000, 16_000))
-    loop, ours, tenfold = side_by_side(
-        *map(over_the_box, (DayLoop(flu.town), flu, large)), rounds=3
-    )
+    loop, ours, tenfold = side_by_side(*map(over_the_box, (DayLoop(flu.town), flu, large)))
     print(f"Day loop {loop / 64 * 1e3:.1f} ms a season; kernel {ours / 64 * 1e3:.2f} ms")
     print(f"Ratio {loop / ours:.1f}; ten times the people take {tenfold / ours:.1f} times as long")

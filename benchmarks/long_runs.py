@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import sqlite3
 import tempfile
 import time
 from collections.abc import Callable
@@ -67,16 +69,36 @@ def two_cores() -> None:
         print(f"{name}: {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f} (target 1.8)")
 
 
+def with_plain_inserts(model: Any, calls: int, seed: int) -> None:
+    """The least that any SQLite journal costs: a bare loop that stores each output's bytes."""
+    with (
+        tempfile.TemporaryDirectory(dir=".") as folder,
+        contextlib.closing(sqlite3.connect(f"{folder}/plain", isolation_level=None)) as database,
+    ):
+        database.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; CREATE TABLE outputs (output)"
+        )
+        for call in range(calls):
+            output = model({"rate": 0.3, "size": 8}, seed + call)
+            database.execute("INSERT INTO outputs VALUES (?)", [output.tobytes()])
+
+
 def overhead(calls: int = 500) -> None:
     model = busy_model(0.005)
     bare, *others = side_by_side(
         lambda seed: [model({"rate": 0.3, "size": 8}, seed + n) for n in range(calls)],
+        partial(with_plain_inserts, model, calls),
         partial(journalled, sweep, model, calls),
         partial(journalled, calibrate, model, calls, method="monte_carlo", explore=False),
         partial(journalled, calibrate, model, calls, explore=False),
-        rounds=3,
+        rounds=5,
     )
-    names = "sweep", "calibrate by Monte Carlo", "calibrate, with the default optimizer's own work"
+    names = (
+        "a plain SQLite insert, for comparison",
+        "sweep",
+        "calibrate by Monte Carlo",
+        "calibrate, with the default optimizer's own work",
+    )
     for name, seconds in zip(names, others, strict=True):
         print(f"{name}: adds {seconds / bare - 1:.1%} to a 5 ms model (target 5%)")
 

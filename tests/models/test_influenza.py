@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 import igsslab
 from igsslab import InputError
 from igsslab.models import Influenza, Town
+from igsslab.models.influenza.kernel import FITS_IN_CACHE
 from tests.references.influenza import DayLoop
 
 USUAL = {"intro_rate": 0.01, "reproduction": 2.4, "infection_rate": 0.25}
@@ -38,6 +39,17 @@ def test_outcomes_are_distributed_as_in_the_day_loop(town, changes):
     assert (np.abs(ours.mean(0) - plain.mean(0)) <= 4 * error).all()
     for summary in (np.sum, np.max):
         assert stats.ks_2samp(summary(ours, 1), summary(plain, 1), method="asymp").pvalue > 0.001
+
+
+@pytest.mark.parametrize("places", [(600, 3_000), (0, 0)])
+def test_a_town_too_large_for_the_cache_agrees_too(places):
+    town = Town.synthetic(40_000, *places)
+    assert town.population > FITS_IN_CACHE
+    ours, plain = (
+        [model(USUAL, seed).sum() for seed in range(12)]
+        for model in (Influenza(10, town), DayLoop(town, 10))
+    )
+    assert stats.ttest_ind(ours, plain).pvalue > 0.001
 
 
 def test_without_contacts_the_course_of_illness_has_its_closed_form():

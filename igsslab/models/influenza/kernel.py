@@ -14,13 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from igsslab.kernels import fill_exponential, helper, kernel, substream, uniform
-from igsslab.models.lanes import lowest_bit, matches
+from igsslab.models.lanes import lowest_bit, matches, prefetch
 
 INTRODUCED, AT_HOME, AT_PLACE = range(3)
 CASE = np.dtype([(name, "i4") for name in ("day", "onset", "recovery", "infector", "setting")])
 PERSON = np.dtype([("household", "u4"), ("household_size", "u4"), ("place", "i4")])
 NEVER = 2**16 - 1
 BATCH = 512
+FITS_IN_CACHE = 100_000  # people
+LOOK_AHEAD = 4  # cases, and contacts of each
 
 
 class Network(NamedTuple):
@@ -87,6 +89,23 @@ def _introduce(disease: Disease, season: _Season, people: int, days: int) -> int
 
 
 @helper
+def _slot(season: _Season, first: int, listed: int, person: np.uint32, contact: int) -> np.uint64:
+    """Where in `members` a person's n-th contact falls, which can be worked out ahead of time."""
+    share = uniform(season.pick_stream, (int(person) << 32) + contact)
+    return np.uint64(first + int(share * listed))
+
+
+@helper
+def _prepare(network: Network, season: _Season, person: np.uint32, place: np.uint32) -> None:
+    """Start loading what a coming case will probably touch. This changes no result."""
+    first, listed = network.first_member[place], season.listed[place]
+    prefetch(season.exposure, person)
+    prefetch(season.members, first + listed - 1)
+    for contact in range(LOOK_AHEAD):
+        prefetch(season.members, _slot(season, first, listed, person, contact))
+
+
+@helper
 def _spread_at_place(
     network: Network,
     disease: Disease,
@@ -100,11 +119,12 @@ def _spread_at_place(
     (day, onset, end), rate = times, disease.place_rate
     first, listed = network.first_member[place], season.listed[place]
     mean_wait, time = (network.first_member[place + 1] - first) / rate, float(onset)
+    contact = 0
     while listed:
         time, draw = time + mean_wait / listed * _wait(season, draw), draw + 1
         if not time < end:
             break
-        slot = np.uint64(first + int(uniform(season.pick_stream, draw) * listed))
+        slot, contact = _slot(season, first, listed, person, contact), contact + 1
         other = season.members[slot]
         # Strike off those whom nobody can reach any earlier. Without a branch, as it is a toss-up.
         spent = season.exposure[other] <= day + 1
@@ -150,6 +170,9 @@ def simulate_season(
         for index in range(count):
             records[index] = network.people[today[index]]
         for index in range(count):
+            if people > FITS_IN_CACHE and len(season.listed):
+                soon = min(index + LOOK_AHEAD, count - 1)
+                _prepare(network, season, today[soon], np.uint32(max(records[soon]["place"], 0)))
             person, own = today[index], records[index]
             onset = int(min(day + 1 + onset_scale * _wait(season, draw), days))
             end = int(min(onset + 1 + recovery_scale * _wait(season, draw + 1), days))
