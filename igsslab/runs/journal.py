@@ -198,7 +198,7 @@ class Writer:
 
     def _connect(self, path: Path, mode: str) -> None:
         self._db.close()
-        self._db = sqlite3.connect(path, 30, isolation_level=None, check_same_thread=False)
+        self._db = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
         self._db.executescript(f"PRAGMA synchronous = NORMAL; PRAGMA journal_mode = {mode}")
 
     def _insert(self, statement: str, row: tuple[Any, ...]) -> None:
