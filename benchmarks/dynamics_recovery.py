@@ -18,6 +18,7 @@ import pandas as pd
 import sympy
 
 import igsslab
+from benchmarks.held_out_systems import HELD_OUT
 from benchmarks.textbook_systems import SYSTEMS, System, same_structure
 
 NOISES = (0.0, 0.02, 0.05)
@@ -90,13 +91,14 @@ def pysindy_recovers(system: System, runs: list[pd.DataFrame]) -> bool:
 
 def _has_inner_constant(system: System) -> bool:
     return any(
-        sympy.denom(term).is_Add and sympy.denom(term).as_coeff_Add()[0] != 0
+        (sympy.denom(term).is_Add and sympy.denom(term).as_coeff_Add()[0] != 0)
+        or (term.is_Pow and term.exp.is_Float)
         for term in _library(system)
     )
 
 
 def trial(name: str, noise: float) -> dict[str, Any]:
-    system = SYSTEMS[name]
+    system = (SYSTEMS | HELD_OUT)[name]
     runs, started = system.runs(noise, seed=1), time.perf_counter()
     found = igsslab.infer_dynamics(runs, "t", functions=system.functions, seed=1, progress=False)
     return {
@@ -108,16 +110,21 @@ def trial(name: str, noise: float) -> dict[str, Any]:
     }
 
 
-if __name__ == "__main__":
+def report(systems: dict[str, System]) -> None:
     with ProcessPoolExecutor() as pool:
         table = pd.DataFrame(
-            pool.map(trial, *zip(*itertools.product(SYSTEMS, NOISES), strict=True))
+            pool.map(trial, *zip(*itertools.product(systems, NOISES), strict=True))
         )
     print(table.pivot_table(["igsslab", "PySINDy"], "system", "noise").astype(int).to_string())
     print(table.groupby("noise")[["igsslab", "PySINDy"]].sum().to_string())
-    # Linear regression cannot find a constant inside a denominator; above it was handed them.
-    blind = table["PySINDy"] & ~table["system"].map(lambda name: _has_inner_constant(SYSTEMS[name]))
+    # Linear regression cannot find a constant inside a term; above it was handed them.
+    blind = table["PySINDy"] & ~table["system"].map(lambda name: _has_inner_constant(systems[name]))
     print("PySINDy without those constants:", blind.groupby(table["noise"]).sum().to_dict())
-    others = sum(not system.polynomial for system in SYSTEMS.values())
-    print(f"{len(SYSTEMS)} systems, {others} not polynomial")
+    others = sum(not system.polynomial for system in systems.values())
+    print(f"{len(systems)} systems, {others} not polynomial")
     print("Seconds a system:", table["seconds"].agg(["median", "max"]).round(1).to_dict())
+
+
+if __name__ == "__main__":
+    report(SYSTEMS)
+    report(HELD_OUT)

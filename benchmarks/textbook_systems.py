@@ -54,11 +54,15 @@ def signature(rate: sympy.Expr) -> tuple[frozenset[sympy.Expr], ...]:
     """The terms of the numerator and of the common denominator, without their constants."""
     rate = rate.replace(
         lambda part: isinstance(part, sympy.exp), lambda part: _marked(part.args[0])
-    )
+    ).replace(_has_fitted_exponent, lambda part: sympy.Function("power")(part.base))
     parts = sympy.fraction(sympy.together(sympy.nsimplify(rate, rational=True)))
     return tuple(
         frozenset(t.as_coeff_Mul()[1] for t in sympy.Add.make_args(sympy.expand(p))) for p in parts
     )
+
+
+def _has_fitted_exponent(part: sympy.Expr) -> bool:
+    return part.is_Pow and part.exp.is_Float
 
 
 def _marked(exponent: sympy.Expr) -> sympy.Expr:
