@@ -178,7 +178,7 @@ def test_system_dynamics(page, lab, tmp_path):
             panel.locator(".igss-upload").click()
         chooser.value.set_files(tmp_path / "sales.csv")
 
-    upload(sales.astype(object).replace({7: "soon"}))
+    upload(sales.map(lambda cell: "soon" if cell == 7 else cell))
     expect(panel.locator(".igss-error")).to_contain_text("'Month' holds 'soon' in data row 8")
     upload(sales)
     expect(panel.locator(".igss-summary")).to_contain_text("sales.csv: 1 run(s), 30 rows")
