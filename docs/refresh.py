@@ -26,7 +26,8 @@ INDEX = """# Figures
 What `make figures` produces, each beside its number in the paper. The
 [replication page](../docs/replication.md) has the verdicts. Each folder also holds the PDFs, the
 numbers behind each figure, and the executed notebook. The seed fixes every table without `run_time`
-in its name.
+in its name. Another kind of processor rounds linear algebra differently, which moves last digits
+and, through their training, the errors of the neural networks.
 """
 
 

@@ -128,11 +128,16 @@ def abstraction_runs(
 
 @styled
 def savings_against_error(results: pd.DataFrame, limit: float | None = None) -> Plot:
-    """A point per run, from the columns `method`, `replaced` and `error` (both shares)."""
+    """A point per run, from the columns `method`, `replaced` and `error` (both shares).
+
+    Runs with an infinite error are counted in the legend.
+    """
     plot = Plot(7, 4.2, results=results)
     axes = plot.subplots()
     for index, (method, rows) in enumerate(results.groupby("method", sort=False)):
-        look = {"color": colour(index), "alpha": 0.8, "label": method}
+        diverged = np.isinf(rows["error"]).sum()
+        name = f"{method} ({diverged} more diverged)" if diverged else method
+        look = {"color": colour(index), "alpha": 0.8, "label": name}
         axes.plot(100 * rows["replaced"], 100 * rows["error"], marker(index), **look)
     if limit is not None:
         axes.axhline(100 * limit, color=INK, ls="--", lw=0.8, label=f"{limit:.0%} of the range")

@@ -154,7 +154,8 @@ class Ledger:
             raise InputError(
                 f"The search no longer takes the path stored in {self.folder}, from evaluation "
                 f"{entry.number} on.{_other_versions(self.header)} Resume it with the versions "
-                "that started it, or choose another run_dir. igsslab.load still opens it."
+                "and the kind of processor that started it, or choose another run_dir. "
+                "igsslab.load still opens it."
             )
         return _outcome(entry)
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import igsslab
@@ -27,6 +28,23 @@ def test_correlations_are_pearsons_and_zero_for_a_flat_signal():
     found = correlate(values, 39, 20)
     assert np.allclose(found[:2, :2], np.corrcoef(values[20:40, :2].T))
     assert not found[2].any()
+
+
+def test_a_diverging_run_names_the_likely_cause():
+    def runaway(values, rates, seed):
+        return lambda now: 1e3 * now[: rates.shape[1]] ** 2
+
+    with pytest.raises(igsslab.ModelError, match="meta-agent may have drifted: set a tolerance"):
+        igsslab.abstract_agents(rooms([]), 600, MetaAgents(learner=runaway, wait=400), seed=1)
+    stiff = AgentNetwork(initial={"a": 1}, reads={}, rate=lambda _, now: -1e3 * now[0], step=1)
+    with pytest.raises(igsslab.ModelError, match="Shorten the network's step"):
+        igsslab.abstract_agents(stiff, 600, None)
+
+
+def test_the_plot_of_savings_counts_the_runs_that_it_cannot_show():
+    runs = {"method": list("aab"), "replaced": [0.5, np.nan, 0.2], "error": [0.1, np.inf, 0.01]}
+    (legend,) = igsslab.plots.savings_against_error(pd.DataFrame(runs)).legends
+    assert [text.get_text() for text in legend.get_texts()] == ["a (1 more diverged)", "b"]
 
 
 @pytest.mark.parametrize("learner", LEARNERS.values())

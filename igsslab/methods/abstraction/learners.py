@@ -66,11 +66,13 @@ def _value(tree: Tree, members: Sequence[Any] | np.ndarray) -> Any:
 
 def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, float, float]:
     """Slope, intercept and mean square error."""
-    x_mean, y_mean = np.add.reduce(x) / len(x), np.add.reduce(y) / len(y)
+    # Not `@`: its last bit depends on the processor, and would decide between equally good trees.
+    total = np.add.reduce
+    x_mean, y_mean = total(x) / len(x), total(y) / len(y)
     offsets = x - x_mean
-    slope = offsets @ y / (offsets @ offsets + 1e-12 * (x @ x) + 1e-300)
+    slope = total(offsets * y) / (total(offsets * offsets) + 1e-12 * total(x * x) + 1e-300)
     gaps = y - y_mean - slope * offsets
-    return slope, y_mean - slope * x_mean, float(gaps @ gaps) / len(y)
+    return slope, y_mean - slope * x_mean, float(total(gaps * gaps)) / len(y)
 
 
 def genetic_programming(values: np.ndarray, rates: np.ndarray, seed: int) -> Predictor:

@@ -90,9 +90,10 @@ class _Run:
             now + amends + network.step * (1.5 * rates - 0.5 * self._rates[max(step - 1, 0)])
         )
         if not np.isfinite(self._values[step + 1]).all():
-            raise ModelError(
-                f"The values diverged at step {step}. Shorten the step, or set a tolerance."
-            )
+            cure = "Shorten the network's step"
+            if self._events:
+                cure = "A meta-agent may have drifted: set a tolerance, or a smaller one"
+            raise ModelError(f"The values diverged at step {step}. {cure}.")
         self._low, self._high = np.minimum(self._low, now), np.maximum(self._high, now)
         return agents, updates
 
