@@ -46,7 +46,7 @@ def main() -> None:
     print(scores.groupby("rule", sort=False)["error"].mean())
     simulated = station.summary(found.best, 100, seed=3).groupby("exit")["cumulative_mean"].last()
     observed = people.dropna(subset="exit_time_s")["exit"].value_counts()
-    print(pd.DataFrame({"observed": observed, "best rule": simulated}).T.round())
+    print(pd.DataFrame({"observed": observed, "best rule": simulated}).fillna(0).T.round())
 
 
 if __name__ == "__main__":
