@@ -17,6 +17,7 @@ class Result:
     Attributes:
         method, seed, settings: What repeats it.
         versions: Of igsslab, Python and the libraries that the result depends on.
+        cautions: Sentences on what the run noticed about the model. They are among the `notes`.
     """
 
     finished: ClassVar[bool] = True
@@ -25,6 +26,7 @@ class Result:
     seed: int
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    cautions: tuple[str, ...] = ()
 
     def _plot(self, name: str, *arguments: Any) -> Any:
         # Plots are built on results, so this one shortcut has to look them up when called.
