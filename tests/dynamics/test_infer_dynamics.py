@@ -92,6 +92,37 @@ def test_inputs_and_constants_that_differ_between_runs(tmp_path):
     assert same_structure(system.equations, tank.equations)
 
 
+@pytest.mark.parametrize(
+    ("stock", "driver", "rate", "step", "noise"),
+    [
+        ("sin(t)", "t", "cos(u)", 0.2, 0),
+        ("sin(t)", "t", "cos(u)", 0.2, 0.01),
+        ("3 * cos(t)", "t", "-3 * sin(u)", 0.5, 0),
+        ("sin(2 * t)", "2 * t", "2 * cos(u)", 0.2, 0),
+        ("sin(t)", "cos(t)", "u", 0.2, 0),
+    ],
+)
+def test_a_smooth_curve_is_not_taken_for_euler_steps(stock, driver, rate, step, noise):
+    t = step * np.arange(100)
+    x, u = sympy.lambdify("t", sympy.sympify([stock, driver]))(t)
+    x += np.random.default_rng(0).normal(0, noise, len(t))
+    table = pd.DataFrame({"t": t, "x": x, "u": u})
+    system = igsslab.infer_dynamics(table, inputs=["u"], functions=["sin", "cos"])
+    assert system.model.method == "rk4"
+    assert same_structure(system.equations, {"x": sympy.sympify(rate)})
+    assert float(system.equations["x"] / sympy.sympify(rate)) == pytest.approx(1, rel=0.01)
+
+
+def test_euler_steps_with_an_input_are_recognised():
+    t = 0.5 * np.arange(60)
+    u, x = 2 + np.sin(t), [1.0]
+    for level in u[:-1]:
+        x.append(x[-1] + 0.5 * (level - 0.1 * x[-1] ** 2))
+    system = igsslab.infer_dynamics(pd.DataFrame({"t": t, "x": x, "u": u}), inputs=["u"])
+    assert (system.model.method, system.model.step) == ("euler", 0.5)
+    assert sorted(system.constants["value"]) == pytest.approx([0.1, 1])
+
+
 def test_links_can_be_required_forbidden_and_signed():
     runs = SYSTEMS["Damped spring"].runs(0.02, 1)[0]
     x, y = sympy.symbols("x y")

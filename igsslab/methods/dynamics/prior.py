@@ -148,11 +148,10 @@ class Prior:
         """
         if not self._turns:
             return 0.0
-        times, structure = problem.timeline.times[problem.run_of == 0], solution.structure
-        later, largest = np.linspace(0, 2 * np.ptp(times), 41), np.abs(problem.observed).max(axis=0)
-        inputs = np.tile(problem.timeline.inputs[len(times) - 1], (len(later), 1))
-        timeline = Timeline(later, np.where(later, -1, 0), inputs, problem.timeline.held)
-        program, constants = structure.program(inputs.shape[1]), structure.constants[:, None]
+        structure, timeline = solution.structure, _aftermath(problem)
+        program = structure.program(len(problem.data.inputs))
+        constants, largest = structure.constants[:, None], np.abs(problem.observed).max(axis=0)
+        end = solution.path[len(problem.data.runs[0]) - 1]
 
         def strays(start: np.ndarray, limit: float) -> bool:
             path = problem.simulate(program, constants, start[None, :, None], timeline)
@@ -160,7 +159,25 @@ class Prior:
 
         extremes = np.where(np.eye(len(largest)), 3 * largest, solution.path[0])
         fragile = self._observations < FEW and any(strays(start, 100) for start in extremes)
-        return RUNS_AWAY * strays(solution.path[len(times) - 1], 10) + FRAGILE * fragile
+        return RUNS_AWAY * strays(end, 10) + FRAGILE * fragile
+
+
+def _aftermath(problem: Problem) -> Timeline:
+    """Twice the span of the first run, in which its inputs play twice more.
+
+    Frozen inputs would make any stock that only accumulates them seem to run away. That would
+    favour a false leak, which Euler steps can hide in an exact fit.
+    """
+    first = problem.run_of == 0
+    times, inputs = problem.timeline.times[first], problem.timeline.inputs[first]
+    if problem.data.inputs:
+        once = times - times[0]
+        later = np.concatenate([once, once + once[-1] + problem.data.interval])
+        inputs = np.vstack([inputs, inputs])
+    else:
+        later = np.linspace(0, 2 * np.ptp(times), 41)
+        inputs = np.empty((len(later), 0))
+    return Timeline(later, np.where(later, -1, 0), inputs, problem.timeline.held)
 
 
 def jacobians(
