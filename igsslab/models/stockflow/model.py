@@ -187,9 +187,13 @@ class StockFlow:
         )
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
-    def to_xmile(self, path: str | os.PathLike[str]) -> None:
-        """Write the model for Stella, Vensim, PySD and other tools."""
-        write_xmile(self, path)
+    def to_xmile(self, path: str | os.PathLike[str]) -> dict[str, str]:
+        """Write the model for Stella, Vensim, PySD and other tools.
+
+        Returns each variable's name in the file, which differs where XMILE forbids its own. Warns,
+        with the gap, if a tool that has only Euler's method cannot stay within 0.2% of `simulate`.
+        """
+        return write_xmile(self, path)
 
     def __repr__(self) -> str:
         return "\n".join(f"d({s})/dt = {rate.evalf(4)}" for s, rate in self.equations.items())
