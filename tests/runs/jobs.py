@@ -19,10 +19,24 @@ def decay(parameters, seed):
     return parameters["size"] * np.exp(-parameters["rate"] * DAYS) + noise
 
 
-OBSERVED = 8 * np.exp(-0.3 * DAYS)
+# 8 exp(-0.3 DAYS) and 50 / (1 + 24 exp(-0.7 TIMES)), written out because the stored runs need these
+# very digits, and exp rounds differently on other processors.
+OBSERVED = np.array([
+    8.0, 5.926545765453743, 4.390493088752211, 3.2525572779247933, 2.4095536952976166,
+    1.7850412811874385, 1.3223911057726925, 0.9796514260238552, 0.7257436263153001,
+    0.5376441019179983, 0.39829654694291156, 0.29506533920992006,
+])  # fmt: skip
+SIZES = [
+    2.0, 2.7913446193107725, 3.8705540298539445, 5.3199944877928, 7.2271806503554865,
+    9.670105056798947, 12.693724392373248, 16.28109730784969, 20.329818757187027, 24.64935011764551,
+    28.989923762349328, 33.09694010405493, 36.76757581626649, 39.88472022910928, 42.4189672738915,
+    44.407322229069905, 45.92427863217065, 47.057044332823594, 47.889449023722925,
+    48.49394627687482, 48.92917678637776, 49.240600786762606, 49.4624494010965, 49.61998799449907,
+    49.73160767492068,
+]  # fmt: skip
 STATION = StationSim(agents=10, steps=150, width=30, height=40)
 TIMES = np.linspace(0, 12, 25)
-GROWTH = pd.DataFrame({"t": TIMES, "größe <x>": 50 / (1 + 24 * np.exp(-0.7 * TIMES))})
+GROWTH = pd.DataFrame({"t": TIMES, "größe <x>": SIZES})
 
 
 def calibrate(model=decay, observed=OBSERVED, bounds=BOUNDS, **options):
