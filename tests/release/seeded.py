@@ -28,11 +28,10 @@ def parts(result, names):
     return {name: getattr(result, name) for name in names.split()}
 
 
-def calibrate(method, loss="rmse"):
+def calibrate(method, loss="rmse", budget=120):
     bounds = {"launch": (50, 400, "integer"), "retention": (0.3, 0.95, "log")}
-    fit = igsslab.calibrate(
-        sales.model, USER_FILES / "sales.csv", bounds, loss=loss, method=method, budget=120, seed=1
-    )
+    options = {"loss": loss, "method": method, "budget": budget, "seed": 1}
+    fit = igsslab.calibrate(sales.model, USER_FILES / "sales.csv", bounds, **options)
     found = parts(fit, "parameters error standard_error threshold region runs")
     return found | {"history": fit.history}
 
@@ -136,6 +135,7 @@ def cascades():
 EVOLUTION = Evolution(population=8, generations=4, rounds=2)
 CASES = {
     "calibrate guided_cma": partial(calibrate, "guided_cma"),
+    "calibrate guided_cma, long": partial(calibrate, "guided_cma", budget=700),
     "calibrate pso": partial(calibrate, "pso"),
     "calibrate swarm": partial(calibrate, Swarm(topology="von_neumann", particles=9, sobol=True)),
     "calibrate monte_carlo": partial(calibrate, "monte_carlo", loss="share_l1"),

@@ -17,6 +17,8 @@ SENSITIVE = {
     "abstract_agents spot checks",
 }
 ANSWERS, LOOSE_TOLERANCE = ("best", "error", "fits", "simulated/", "values/"), 0.01
+# A long search of a noisy model ends at another point there, so nothing of it can be compared.
+THIS_PROCESSOR_ONLY = {"calibrate guided_cma, long"}
 
 
 def about(values, tolerance):
@@ -25,6 +27,8 @@ def about(values, tolerance):
 
 @pytest.mark.parametrize("case", CASES)
 def test_seeded_results_stay(case):
+    if case in THIS_PROCESSOR_ONLY and not rounds_as_recorded():
+        pytest.skip("This processor rounds differently, which sends that search another way.")
     expected, found, tolerance = released()[case], outcome(case), TOLERANCE
     if case in SENSITIVE and not rounds_as_recorded():
         expected = {name: values for name, values in expected.items() if name.startswith(ANSWERS)}
