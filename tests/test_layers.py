@@ -1,6 +1,9 @@
 import ast
+import re
 import subprocess
 import sys
+import tomllib
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -22,16 +25,19 @@ LAYERS = [
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
 
 
-def imported_parts(file):
+def imported_names(file):
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{file} has a relative import"
-            names = [f"{node.module}.{alias.name}" for alias in node.names]
-        else:
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        for name in names:
-            if name.startswith("igsslab.") and name != "igsslab.__version__":
-                yield name.split(".")[1]
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def imported_parts(file):
+    for name in imported_names(file):
+        if name.startswith("igsslab.") and name != "igsslab.__version__":
+            yield name.split(".")[1]
 
 
 def test_imports_point_one_way():
@@ -39,6 +45,23 @@ def test_imports_point_one_way():
         home = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for part in imported_parts(file):
             assert part == home or HEIGHT[part] < HEIGHT[home], f"{file} imports {part}"
+
+
+def distribution(requirement):
+    return re.sub(r"[_.]", "-", re.match(r"[\w.-]+", requirement)[0]).lower()
+
+
+def test_every_library_that_is_imported_is_declared():
+    settings = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
+    declared = set(map(distribution, tomllib.loads(settings)["project"]["dependencies"]))
+    optional = {("cluster.py", "distributed")}  # the extra "dask"
+    providers, undeclared = metadata.packages_distributions(), set()
+    for file in PACKAGE.rglob("*.py"):
+        modules = {name.split(".")[0] for name in imported_names(file)}
+        for module in modules - sys.stdlib_module_names - {"igsslab"}:
+            if declared.isdisjoint(map(distribution, providers.get(module, []))):
+                undeclared.add((file.name, module))
+    assert undeclared == optional
 
 
 @pytest.mark.parametrize("package", [igsslab, igsslab.models, igsslab.plots, igsslab.widgets])

@@ -35,7 +35,10 @@ FINAL_GUIDES = (
 
 
 class _Descent(CMA):
-    """One run of CMA-ES. A subclass, since guiding it means reading and moving its distribution."""
+    """One run of CMA-ES. A subclass, since guiding it means reading and moving its distribution.
+
+    That state is private to `cmaes`, so pyproject.toml allows only the versions that were tried.
+    """
 
     def __init__(self, start: np.ndarray, seed: int) -> None:
         bounds, population = np.tile([0.0, 1.0], (len(start), 1)), 6 + int(3 * math.log(len(start)))
