@@ -11,14 +11,13 @@ import json
 import math
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Mapping
 
 from igsslab.errors import ModelError
-from igsslab.runs.child_main import send
+from igsslab.runs.child_main import kill_family, send
 from igsslab.runs.evaluation import Outcome
 from igsslab.runs.parcels import Order
 
@@ -137,8 +136,4 @@ class _DeathError(Exception):
 
 def _kill(process: subprocess.Popen[bytes] | None) -> None:
     if process is not None and process.returncode is None:
-        with contextlib.suppress(OSError):
-            if sys.platform == "win32":
-                process.kill()
-            else:
-                os.killpg(process.pid, signal.SIGKILL)
+        kill_family(process.pid)

@@ -12,6 +12,8 @@ import threading
 import time
 from typing import IO, Any
 
+import psutil
+
 from igsslab.cores import among_workers, one_blas_thread
 from igsslab.errors import InputError
 from igsslab.runs.evaluation import ON_NEXT_CALL
@@ -23,6 +25,23 @@ IDLE = 60.0  # seconds after which a child that was forgotten ends
 def send(pipe: IO[bytes], message: Any) -> None:
     pipe.write(pickle.dumps(message))
     pipe.flush()
+
+
+def kill_family(pid: int) -> None:
+    """Kill a worker process and whatever it started. It may be the caller."""
+    # Windows has no process groups to kill, and elsewhere a program may have left its group.
+    family: list[psutil.Process] = []
+    with contextlib.suppress(psutil.Error):
+        worker = psutil.Process(pid)
+        descendants = worker.children(recursive=True)
+        # Another's worker dies first, or it would go on when the program that it waits for ends.
+        family = descendants if pid == os.getpid() else [worker, *descendants]
+    for process in family:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    if sys.platform != "win32":
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
 
 
 def _die_with_the_parent(lifeline: int) -> None:
@@ -47,8 +66,7 @@ def serve(lifeline: int) -> None:
     def end_when_forgotten() -> None:
         while os.getppid() == parent and time.monotonic() - idle_since < IDLE:
             time.sleep(0.5)
-        if sys.platform != "win32":
-            os.killpg(0, signal.SIGKILL)
+        kill_family(os.getpid())
         os._exit(1)
 
     threading.Thread(target=end_when_forgotten, daemon=True).start()
