@@ -14,6 +14,7 @@ from igsslab.runs.ledger import Ledger, RunDir, as_folder, read_run
 from igsslab.runs.partial import Partial
 from igsslab.runs.problem import Problem
 from igsslab.runs.runner import Runner, Watcher
+from igsslab.runs.warn import warn
 from igsslab.runs.workers import Workers
 
 Answer = TypeVar("Answer")
@@ -39,11 +40,13 @@ def conduct(
     shared = dict(vars(options))
     ledger = Ledger.open(shared.pop("run_dir"), problem, options.seed, stored_types)
     if ledger and ledger.result is not None:
-        return cast(Answer, _stamped(ledger.result, ledger.header))
+        for caution in ledger.cautions:
+            warn(caution)
+        return cast(Answer, _stamped(ledger.result, ledger.header, ledger.cautions))
     runner, futile = None, False
     try:
         with Runner(problem, budget=budget, ledger=ledger, **shared) as runner:
-            answer = _stamped(work(runner), runner.header)
+            answer = _stamped(work(runner), runner.header, runner.cautions)
         if ledger:
             # A sweep's evaluations are its result, and may be too large to store twice.
             ledger.finish(None if problem.kind == "sweep" else answer)
@@ -67,11 +70,13 @@ def conduct(
                 ledger.close(discard=futile)
 
 
-def _stamped(answer: Any, header: dict[str, Any], finished: bool = True) -> Any:
+def _stamped(
+    answer: Any, header: dict[str, Any], cautions: tuple[str, ...], finished: bool = True
+) -> Any:
     stamp = {name: header[name] for name in ("seed", "settings", "versions")}
     if isinstance(answer, Result):
-        return dataclasses.replace(answer, **stamp)
-    answer.attrs |= stamp | {"finished": finished}
+        return dataclasses.replace(answer, **stamp, cautions=cautions)
+    answer.attrs |= stamp | {"finished": finished, "notes": list(cautions)}
     return answer
 
 
@@ -83,8 +88,8 @@ def load(run_dir: RunDir) -> Any:
     """
     result, partial, finished = read_run(as_folder(run_dir), stored_types)
     if partial.kind == "sweep":
-        return _stamped(partial.history, vars(partial), finished)
-    return partial if result is None else _stamped(result, vars(partial))
+        return _stamped(partial.history, vars(partial), partial.cautions, finished)
+    return partial if result is None else _stamped(result, vars(partial), partial.cautions)
 
 
 def interrupted() -> Partial:

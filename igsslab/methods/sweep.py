@@ -78,7 +78,7 @@ def sweep(
     Returns:
         A row per run and row of its output: the parameters, `replicate`, `seed`, the output's
         labels (by default `step`) and columns (by default `value`), and the `failure`, if any.
-        `attrs` has the `seed`, `settings` and `versions`.
+        `attrs` has the `seed`, `settings` and `versions`, and `notes` on the model.
     """
     design = one_of("design", "latin_hypercube" if design == "lhs" else design, DESIGNS)
     if not isinstance(parameters, Mapping) or not parameters:

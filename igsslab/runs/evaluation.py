@@ -23,12 +23,14 @@ class Outcome:
 
     A failure is `unusable` if the model ran but its output made no sense. That ends a run in which
     nothing has worked yet, since the set-up is then more likely at fault than the candidate.
+    `unseeded` names a global random generator once for each call seen to draw from it unseeded.
     """
 
     score: float
     details: Mapping[str, Any] = field(default_factory=dict)
     failure: str | None = None
     unusable: bool = False
+    unseeded: tuple[str, ...] = ()
 
     @staticmethod
     def failed(error: BaseException) -> Outcome:

@@ -44,6 +44,10 @@ def _outcome(entry: Entry) -> Outcome:
     return Outcome(entry.score, unpack(entry.details), entry.failure, bool(entry.unusable))
 
 
+def _cautions(values: Mapping[str, bytes]) -> tuple[str, ...]:
+    return tuple(unpack(values.get("cautions", b"[]")))
+
+
 def read_run(folder: Path, types: Types) -> tuple[Any | None, Partial, bool]:
     """The stored result if there is one, the run as far as it came, and whether it ended."""
     if not has_journal(folder):
@@ -60,6 +64,7 @@ def read_run(folder: Path, types: Types) -> tuple[Any | None, Partial, bool]:
         partial = Partial(
             **{name: header[name] for name in ("kind", "seed", "settings", "versions")},
             **lead._asdict(),
+            cautions=_cautions(values),
             calls=sum(entry.calls for entry in entries),
             _rows=lambda: rows,
         )
@@ -87,6 +92,7 @@ class Ledger:
         self.folder, self.header, self.result = folder, header, None
         self.added, self.is_new = 0, True
         self._problem, self._types, self._at_start = problem, types, header["fingerprints"]
+        self.cautions: tuple[str, ...] = ()
         self._changing: set[str] = set()
         self._writer: Writer | None = None
         self._keeps_evaluations = True
@@ -128,6 +134,7 @@ class Ledger:
         with _decoding(self.folder):
             stored = unpack(values["problem"])
             self._changing = set(unpack(values.get("changing", b"[]")))
+            self.cautions = _cautions(values)
             wanted = self.header | ({"seed": stored["seed"]} if any_seed else {})
             different = differences(stored, wanted, self._changing)
         if different:
@@ -170,6 +177,10 @@ class Ledger:
     def note_lead(self, lead: Lead) -> None:
         assert self._writer
         self._writer.put("best", pack(list(lead), self._types))
+
+    def note_cautions(self, cautions: tuple[str, ...]) -> None:
+        assert self._writer
+        self._writer.put("cautions", pack(list(cautions)))
 
     def note_changes(self) -> None:
         """Find what the model alters as it runs, such as a counter, which a resume must excuse."""

@@ -41,6 +41,7 @@ class Partial:
         calls, total: The calls of the model so far, and about how many there will be.
         seconds_left: An estimate, while the run is going.
         seed, settings, versions: How it was started.
+        cautions: Sentences on what the run has noticed about the model.
     """
 
     finished: ClassVar[bool] = False
@@ -54,6 +55,7 @@ class Partial:
     seed: int
     settings: dict[str, Any]
     versions: dict[str, str]
+    cautions: tuple[str, ...] = ()
     _rows: Callable[[], Iterable[Row]]
 
     @cached_property
@@ -63,7 +65,7 @@ class Partial:
         if self.kind == "sweep":
             table = sweep_table([row[1:] for row in rows])
             table.attrs |= {name: getattr(self, name) for name in ("seed", "settings", "versions")}
-            table.attrs["finished"] = False
+            table.attrs |= {"finished": False, "notes": list(self.cautions)}
             return table
         table = pd.DataFrame(row.candidate for row in rows)
         return table.assign(
@@ -74,6 +76,6 @@ class Partial:
 
     def __repr__(self) -> str:
         text = f"An unfinished run of {self.kind}: {self.calls:,} calls, seed {self.seed}."
-        if self.best is None:
-            return text
-        return f"{text} The best so far, with error {self.error:.4g}:\n{self.best}"
+        if self.best is not None:
+            text += f" The best so far, with error {self.error:.4g}:\n{self.best}"
+        return "\n".join([text, *self.cautions])

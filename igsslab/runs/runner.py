@@ -5,17 +5,22 @@ from __future__ import annotations
 import contextlib
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 from igsslab.cores import one_blas_thread
 from igsslab.errors import InputError, ModelError, whole_number
 from igsslab.runs.dispatch import TICK, Job
 from igsslab.runs.evaluation import Candidate, Evaluation, Outcome, Task
+from igsslab.runs.global_random import CALLS_AS_PROOF, RandomWatch, caution
 from igsslab.runs.ledger import Ledger
 from igsslab.runs.partial import Lead, Partial, Row
 from igsslab.runs.problem import Problem
 from igsslab.runs.progress import Bar, Pace
+from igsslab.runs.warn import warn
 from igsslab.runs.workers import Pool, Workers
 from igsslab.seeds import evaluation_seed, resolve_seed
 
@@ -65,6 +70,11 @@ class Runner:
         self._finished: list[tuple[Task[Any], Job, Outcome]] = []
         self._early_failures: list[str] | None = []  # None once anything has worked
         self._exits = contextlib.ExitStack()
+        self.cautions: tuple[str, ...] = ledger.cautions if ledger else ()
+        self._unseeded_calls, self._warned = Counter[str](), set[str]()
+        self._random_watch = RandomWatch() if "model" in problem.inputs else None
+        if self._random_watch:
+            self.share(self._random_watch)
 
     def __enter__(self) -> Self:
         self._exits.enter_context(one_blas_thread)
@@ -114,6 +124,7 @@ class Runner:
         return Partial(
             **{name: self.header[name] for name in ("kind", "seed", "settings", "versions")},
             **self._lead._asdict(),
+            cautions=self.cautions,
             calls=self.spent,
             total=self._pace.total,
             seconds_left=self._pace.seconds_left,
@@ -151,6 +162,7 @@ class Runner:
                 if ledger.added == 1:
                     ledger.note_changes()
             self._pace.new += task.cost
+            self._note_unseeded_draws(outcome)
             settle(job, outcome)
             self._store_lead()
 
@@ -162,7 +174,8 @@ class Runner:
             self._pace.started = time.monotonic()
         self._tick()
         if waiting := [job for job in jobs if job.number not in outcomes]:
-            self._pool.run(task, waiting, finish, self._tick)
+            self._pool.run(self._watching_draws(task), waiting, finish, self._tick)
+        self._warn()
         return [Evaluation(*job, outcomes[job.number]) for job in jobs]
 
     def search(
@@ -192,6 +205,27 @@ class Runner:
             self._lead = Lead(task.answer(job.candidate), float(outcome.score))
             self._lead_is_stored = False
 
+    def _watching_draws(self, task: Task[Candidate]) -> Task[Candidate]:
+        if self._random_watch is None:
+            return task
+        # Around the whole task, so that what is seen in an evaluation that fails is kept.
+        return replace(task, score=partial(self._random_watch.score, task.for_workers()))
+
+    def _note_unseeded_draws(self, outcome: Outcome) -> None:
+        for generator in outcome.unseeded:
+            self._unseeded_calls[generator] += 1
+            if self._unseeded_calls[generator] == CALLS_AS_PROOF:
+                self.cautions = tuple(sorted({*self.cautions, caution(generator)}))
+                if self._ledger:
+                    self._ledger.note_cautions(self.cautions)
+
+    def _warn(self) -> None:
+        """From the calling thread, and early, so that a long run can be stopped and mended."""
+        for text in self.cautions:
+            if text not in self._warned:
+                self._warned.add(text)
+                warn(text)
+
     def _store_lead(self) -> None:
         # While replaying, the ledger already has a later one.
         if self._ledger and self._ledger.added and not self._lead_is_stored:
@@ -200,6 +234,7 @@ class Runner:
 
     def _tick(self) -> None:
         if time.monotonic() - self._ticked >= TICK:
+            self._warn()
             self._draw()
             if self._watcher:
                 self._watcher(self.so_far())

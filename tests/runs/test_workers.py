@@ -1,6 +1,7 @@
 import json
 import multiprocessing
 import os
+import random
 import subprocess
 import sys
 import threading
@@ -132,6 +133,22 @@ def test_a_dask_worker_that_is_killed_changes_nothing(tmp_path, cluster, client)
     client.wait_for_workers(2, timeout=60)
     assert survivors == 1
     assert table.equals(sweep())
+
+
+def test_dasks_own_draws_neither_disturb_a_model_nor_are_blamed_on_it(client):
+    def seeded(parameters, seed):
+        random.seed(seed)
+        time.sleep(0.6)  # longer than a heartbeat
+        return random.random()
+
+    def run(model):
+        return igsslab.sweep(model, {"x": range(4)}, workers=client)
+
+    assert run(lambda parameters, seed: time.sleep(0.6) or 1).attrs["notes"] == []
+    table = run(seeded)
+    assert list(table["value"]) == [random.Random(seed).random() for seed in table["seed"]]
+    with pytest.warns(UserWarning, match="global random without seeding"):
+        run(lambda parameters, seed: random.random())
 
 
 def test_an_interrupt_frees_the_cluster(client, tmp_path):

@@ -121,7 +121,7 @@ class Discovery(Result):
             notes.append(
                 f"The model failed in {len(failures):,} evaluations. The first: {failures.iloc[0]}"
             )
-        return notes
+        return [*notes, *self.cautions]
 
     def plot(self) -> Any:
         """The finalists' errors, and how many plausible rules use each factor."""

@@ -107,7 +107,8 @@ def score_rules(
     """Score each rule `repeats` times, on `runs` fresh runs each time.
 
     Returns a row per score: `rule`, `repeat`, `error`, its two uncapped parts, and the `seed` with
-    which `StationSim.summary` repeats those runs. Other arguments are as in `discover_rules`.
+    which `StationSim.summary` repeats those runs. `attrs["notes"]` has any cautions about the
+    model. Other arguments are as in `discover_rules`.
     """
     study = make_study(model, target, factors, target_runs)
     scorer = _scorer(study, runs, error_cap)
