@@ -59,6 +59,8 @@ def _pairs(fit: Fit) -> list[tuple[str, str]]:
 
 
 def _draw_band(axes: Axes, band: pd.DataFrame, label: str, fit: Fit) -> None:
+    if fit.times is not None:
+        band = band.set_axis(fit.times)
     if band.index.dtype.kind in "iufM":
         band = band.sort_index()
     x = band.index if band.index.dtype.kind in "iufM" else [str(each) for each in band.index]

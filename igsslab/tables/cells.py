@@ -1,4 +1,4 @@
-"""From a file's bytes to rows of cells."""
+"""From a text file's bytes to rows of cells."""
 
 from __future__ import annotations
 
@@ -6,18 +6,21 @@ import codecs
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from itertools import islice, pairwise
 from typing import Any
 
-from igsslab.errors import InputError, one_of
+from igsslab.errors import InputError
+from igsslab.tables.dates import is_date
+from igsslab.tables.headers import unit_of
+from igsslab.tables.numbers import is_number
 
 MAX_BYTES = 200_000_000
 MAX_CELLS = 20_000_000
+MAX_CELLS_ONE_BY_ONE = 3_000_000  # where pandas cannot read the bulk, which takes 20 times as long
+SNIFFED_LINES = 300
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,35 +36,28 @@ _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[^\W\d_][¹³¼½¾¿¥¦¨¯ƒ†‡‰�
 
 @dataclass(frozen=True)
 class Cells:
-    """`rows[i]` starts on line `lines[i]`. Text has no `separator` if it has one column."""
+    """A file's cells, which are text, except that a workbook keeps its numbers and dates.
+
+    Attributes:
+        rows, lines: `rows[i]` starts on line `lines[i]`.
+        separator: None for a workbook, and for text with one column.
+        header_line: The line that names the columns, where the format fixes it.
+        quoted: Whether the file starts with a quote, as R's do.
+    """
 
     rows: list[list[Any]]
     lines: list[int]
     separator: str | None
+    header_line: int | None = None
+    quoted: bool = False
 
 
-def read_cells(path: Path, encoding: str | None, separator: str | None, sheet: str | None) -> Cells:
-    """Cells are text, except that a workbook keeps its numbers and dates."""
-    if not path.is_file():
-        problem = "is a folder" if path.is_dir() else "does not exist"
-        raise InputError(f"{path} {problem}. Give the path of a CSV, TSV or xlsx file.")
-    _within(path.stat().st_size, MAX_BYTES, "bytes")
-    raw = path.read_bytes()
-    if raw.startswith(b"PK\x03\x04"):
-        return _workbook_cells(raw, sheet)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("It is an old .xls or a password-protected workbook. Save it as .xlsx.")
-    if sheet is not None:
-        raise InputError("It is not a workbook, so leave out sheet=.")
-    return _text_cells(_decode(raw, encoding), separator)
-
-
-def _within(size: int, limit: int, unit: str) -> None:
+def within_limit(size: int, limit: int, unit: str, fix: str = "Keep what you need") -> None:
     if size > limit:
-        raise InputError(f"It has over {limit:,} {unit}, which is the limit. Keep what you need.")
+        raise InputError(f"It has over {limit:,} {unit}, which is the limit. {fix}.")
 
 
-def _decode(raw: bytes, encoding: str | None) -> str:
+def decode(raw: bytes, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     head = raw[:2000]
     if not marked and head.count(0) > len(head) / 4:
@@ -84,103 +80,95 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     return text
 
 
-def _split(text: str, separator: str | None, strict: bool) -> Any:
-    lines = io.StringIO(text, newline="")
-    return csv.reader(lines, delimiter=separator or "\x00", skipinitialspace=True, strict=strict)
-
-
-def _find_separator(text: str) -> str | None:
-    """The one that gives the most rows the same number of cells. A comma wins no tie."""
-
-    def agreement(separator: str) -> float:
-        rows = [row for row in islice(_split(text, separator, False), 300) if row]
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        if not widths:
-            return 0
-        # Below a header with no comma, commas between digits belong to the numbers.
-        numbers = all(re.fullmatch(r"[-+\d.,eE]+", ",".join(row)) for row in rows if len(row) > 1)
-        if separator == "," and numbers and len(rows[0]) == 1:
-            return 0
-        return max(widths.values()) + 0.9 * widths.total() if widths.total() > len(rows) / 5 else 0
-
-    best = max(_SEPARATORS, key=agreement)
-    return best if agreement(best) else None
-
-
-def _text_cells(text: str, separator: str | None) -> Cells:
+def find_separator(text: str, given: str | None) -> tuple[str, str | None]:
+    """The text with its lines ending in \\n or \\r\\n, and the character between its cells."""
     if hint := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's own convention
-        separator, text = separator or hint[1], text[hint.end() :]
-    if separator is not None and len(separator) != 1:
-        raise InputError(f"separator must be one character, like ';', not {separator!r}.")
-    rows, lines, line = [], [], 1
+        given, text = given or hint[1], text[hint.end() :]
+    if given is not None and len(given) != 1:
+        raise InputError(f"separator must be one character, like ';', not {given!r}.")
+    if "\n" not in text:
+        text = text.replace("\r", "\n")
+    if given:
+        return text, given
+    head = [line[0] for line in islice(re.finditer(r"[^\r\n]+", text), SNIFFED_LINES)]
     try:
-        separator = separator or _find_separator(text)
-        _within(text.count(separator or "\n"), MAX_CELLS, "cells")
-        # Spaces after a closing quote are harmless, but the strict reader refuses them.
+        best = max(_SEPARATORS, key=lambda separator: _agreement(head, separator))
+        found = best if _agreement(head, best) else None
+        return text, " " if _is_spaced(head, found) else found
+    except csv.Error as error:
+        raise InputError(f"Its first lines cannot be split ({error}). Check its quotes.") from None
+
+
+def count_cells(text: str, separator: str | None) -> int:
+    """Exactly near the limit, and otherwise perhaps a little high."""
+    count = text.count("\n") + 1 + (text.count(separator) if separator else 0)
+    if count > MAX_CELLS:  # separators may be inside quotes, or spaces may align the columns
+        count = 0
+        for row in _split((line[0] for line in re.finditer(r".+", text)), separator):
+            within_limit(count := count + len(row), MAX_CELLS, "cells")
+    return count
+
+
+def split_text(text: str, separator: str | None) -> Cells:
+    if separator == " ":
+        text = re.sub(r"(?m)^# ", "", text.replace("\t", " "))  # NumPy marks its header so
+    else:  # spaces after a closing quote are harmless, but the strict reader refuses them
         text = re.sub(rf'" +(?=[{re.escape(separator or "")}\r\n]|$)', '"', text)
-        reader = _split(text, separator, strict=True)
+    rows, lines, line = [], [], 1
+    reader = _split(io.StringIO(text, newline=""), separator, strict=True)
+    try:
         for row in reader:
             rows.append(row)
             lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"Line {line} cannot be split ({error}). Check its quotes.") from None
-    return Cells(rows, lines, separator)
+    return Cells(rows, lines, separator, quoted=text.startswith('"'))
 
 
-def _workbook_cells(raw: bytes, sheet: str | None) -> Cells:
-    import openpyxl  # slow to load, and most files are text
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, never about values
-            _within(
-                sum(part.file_size for part in archive.infolist()), 5 * MAX_BYTES, "bytes unpacked"
-            )
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=computed)
-                for computed in (True, False)
-            )
-            name = _choose_sheet(values, sheet)
-            rows = _sheet_rows(values[name], formulas[name])
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl raises whatever the damage leads to
-        raise InputError(f"It is not a readable xlsx workbook ({error}). Save it again.") from None
-    return Cells(rows, list(range(1, len(rows) + 1)), None)
+def _split(lines: Iterable[str], separator: str | None, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=separator or "\x00", skipinitialspace=True, strict=strict)
 
 
-def _choose_sheet(book: Any, sheet: str | None) -> str:
-    if sheet is not None:
-        return one_of("sheet", sheet, book.sheetnames)
-    for page in book.worksheets:
-        page.reset_dimensions()  # some programs store wrong ones
-    filled = [
-        page.title
-        for page in book.worksheets
-        if page.sheet_state == "visible"
-        # A sheet of notes has one cell a row.
-        and any(len(row) - row.count(None) > 1 for row in islice(page.values, 1000))
-    ]
-    filled = filled or [
-        page.title for page in book.worksheets if any(map(any, islice(page.values, 1000)))
-    ]
-    if len(filled) > 1:
-        raise InputError(f"It has data on the sheets {filled}. Choose one with sheet=.")
-    return str((filled or book.sheetnames)[0])
+def _agreement(lines: list[str], separator: str) -> float:
+    """High if the separator gives most rows the same number of cells, and 0 if it parts few."""
+    rows = [row for row in _split(lines, separator) if row]
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return 0
+    # Below a header with no comma, commas between digits belong to the numbers.
+    numbers = all(re.fullmatch(r"[-+\d.,eE]+", ",".join(row)) for row in rows if len(row) > 1)
+    if separator == "," and numbers and len(rows[0]) == 1:
+        return 0
+    return max(widths.values()) + 0.9 * widths.total() if widths.total() > len(rows) / 5 else 0
 
 
-def _sheet_rows(values: Any, formulas: Any) -> list[list[Any]]:
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    rows, count = [], 0
-    for row, written in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
-        _within(count := count + len(row), MAX_CELLS, "cells")
-        for cell, source in zip(row, written, strict=True):
-            if source.data_type == "f" and cell.value is None and cell.data_type != "str":
-                raise InputError(
-                    f"The formula in {source.coordinate} has no stored value. Open the workbook "
-                    "in a spreadsheet program and save it."
-                )
-        rows.append(["" if cell.value is None else cell.value for cell in row])
-    return rows
+def _is_spaced(lines: list[str], other: str | None) -> bool:
+    """Whether spaces part the cells: a line of names, over rows with as many cells or one more."""
+    rows = list(_split((line.removeprefix("# ").expandtabs().strip() for line in lines), " "))
+    data = [at for at, row in enumerate(rows) if len(row) > 1 and any(map(is_number, row))]
+    if not data:
+        return False
+    width = Counter(len(rows[at]) for at in data).most_common(1)[0][0]
+    start = next(at for at in data if len(rows[at]) == width)
+    # With no line of words above the values, the header may be a row of years.
+    above = [at for at in range(start) if rows[at] and not any(map(is_number, rows[at]))]
+    at = above[-1] if above else start
+    header, body = rows[at], [row for row in rows[at + 1 :] if row]
+    if not body or (other and other in lines[at]) or len(header) not in (width, width - 1):
+        return False
+    if sum(len(row) == width for row in body) < 0.8 * len(body) or not (above or width > 2):
+        return False
+    if is_date(" ".join(body[0])):
+        return False
+    if '"' in lines[at] or not all(is_number(" ".join(row)) for row in body):
+        return len(header) > 1 or '"' in lines[at]
+    # Every row could be one number with spaces between its thousands.
+    firsts = [float(row[0]) for row in body]
+    counting = len({after - before for before, after in pairwise(firsts)} - {0}) == 1
+    if len(header) < width or unit_of(header[0]) or (counting and len(set(firsts)) == len(firsts)):
+        return len(header) == width
+    raise InputError(
+        f"{' '.join(body[0])} could be one number or {width}. Pass separator=' ' for {width} "
+        "columns, or separator=';' for one."
+    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,6 @@ import pandas as pd
 
 from igsslab.errors import InputError, one_of
 from igsslab.tables.numbers import is_number
-
-_UNITS = ("second", "minute", "hour", "day", "week", "month", "quarter", "year", "step", "tick")
-TIME_NAMES = frozenset(["t", "time", "date", *_UNITS, *(f"{unit}s" for unit in _UNITS)])
 
 
 def tidy_name(name: object) -> str:
@@ -49,30 +46,40 @@ def find_column(table: pd.DataFrame, *spellings: str) -> Any:
     return one_of("column", spellings[0], map(str, table.columns))
 
 
-def time_column(table: pd.DataFrame, time: str | None) -> Any:
-    """The named column, or else one that evidently holds the time, or None."""
-    if time is not None:
-        return find_column(table, time)
-    if table.shape[1] > 1:
-        dated = [name for name in table if table[name].dtype.kind == "M"]
-        named = [name for name in table if plain_name(name) in TIME_NAMES]
-        return next(iter(dated + named), None)
-    return None
+def is_flag(cells: pd.Series) -> bool:
+    """Whether a column holds nothing but true and false."""
+    if cells.dtype.kind not in "bO":
+        return False
+    words = {str(cell).lower() for cell in cells.dropna().unique()}
+    return bool(words) and words <= {"true", "false"}
 
 
-def index_as_column(table: pd.DataFrame) -> pd.DataFrame:
-    """If the index says more than the row's number: it has a name, or holds dates or fractions."""
-    name = table.index.name or ("time" if table.index.dtype.kind in "Mf" else None)
-    return table if name is None or name in table else table.rename_axis(name).reset_index()
+def is_text(cells: pd.Series) -> bool:
+    """Whether a column holds words. One of numbers with a stray word among them does not."""
+    if cells.dtype.kind != "O":
+        return False
+    distinct = cells.dropna().unique()
+    return 2 * sum(is_number(str(cell)) for cell in distinct) < len(distinct)
+
+
+def in_data_row(row: int) -> str:
+    return f"in data row {row + 1}"
 
 
 def numbers_in(
-    table: pd.DataFrame, column: Any, *, gaps: bool = True, least: float = -np.inf
+    table: pd.DataFrame,
+    column: Any,
+    *,
+    gaps: bool = True,
+    least: float = -np.inf,
+    place: Callable[[int], str] = in_data_row,
 ) -> np.ndarray:
-    """A column as floats, with NaN for gaps. Anything else is refused with its row, from 1."""
+    """A column as floats, with NaN for gaps. Anything else is refused, at its `place`."""
     cells = table[column]
     if cells.dtype.kind in "mM":
         raise InputError(f"The column {column!r} holds dates, where numbers are needed.")
+    if is_flag(cells):
+        cells = cells.astype(str).str.lower().map({"true": 1, "false": 0})
     values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
     wrong = ~(np.isfinite(values) & (values >= least))
     if gaps:
@@ -85,7 +92,7 @@ def numbers_in(
         found = "nothing" if pd.isna(cells.iloc[row]) else repr(str(cells.iloc[row]))
         limit = "" if least == -np.inf else f" of {least:g} or more"
         raise InputError(
-            f"The column {column!r} holds {found} in data row {row + 1}, where it needs a "
+            f"The column {column!r} holds {found} {place(int(row))}, where it needs a "
             f"number{limit}. Correct that cell{', or leave it empty' if gaps else ''}."
         )
     return values

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -11,15 +10,12 @@ import pandas as pd
 from igsslab.errors import InputError, one_of
 from igsslab.tables.columns import find_column, match_name, numbers_in, tidy_name
 from igsslab.tables.read import TableSource, read_table
+from igsslab.tables.read_time import FIRST_FLU_WEEK
+from igsslab.tables.time_axis import TimeAxis
+from igsslab.tables.time_series import TimeSeries
+from igsslab.tables.weeks import is_week, week_start
 
-FIRST_WEEK = 40  # of an influenza season
 _USUAL_COLUMN = "ILITOTAL"
-
-
-def week_start(year: int, week: int) -> date:
-    """The Sunday that starts an MMWR week. Week 1 is the one that holds 4 January."""
-    fourth = date(year, 1, 4)
-    return fourth - timedelta(fourth.isoweekday() % 7) + timedelta(weeks=week - 1)
 
 
 def read_fluview(
@@ -43,7 +39,7 @@ def read_fluview(
     first = series.index.min()
     if season is not None:
         year = _first_year(season)
-        first, after = (pd.Timestamp(week_start(y, FIRST_WEEK)) for y in (year, year + 1))
+        first, after = (pd.Timestamp(week_start(y, FIRST_FLU_WEEK)) for y in (year, year + 1))
         if not (inside := (series.index >= first) & (series.index < after)).any():
             raise InputError(
                 f"The file has no week of the season {season}. Choose one between "
@@ -58,7 +54,13 @@ def read_fluview(
         raise InputError(
             f"The column {series.name!r} has no value for that region and season. Choose another."
         )
-    return series.reindex(pd.date_range(first, series.index.max(), freq="7D", name="week_start"))
+    weeks = series.reindex(pd.date_range(first, series.index.max(), freq="7D", name="week_start"))
+    left_out = len(table) - len(series)
+    notes = [f"Dropped {left_out:,} rows of other regions or seasons."] * bool(left_out)
+    notes.append("Dropped the other columns.")
+    read = TimeSeries(series.to_frame(), TimeAxis(series.index, series.index), notes=tuple(notes))
+    weeks.attrs = {"reading": " ".join(read.describe([series.name])), "period": "1 week"}
+    return weeks
 
 
 def _weeks(table: pd.DataFrame) -> pd.DatetimeIndex:
@@ -68,12 +70,12 @@ def _weeks(table: pd.DataFrame) -> pd.DatetimeIndex:
     )
     starts = []
     for row, (year, week) in enumerate(zip(years, weeks, strict=True), 1):
-        known = year % 1 == week % 1 == 0 and 1900 <= year <= 2200 and week <= 53
-        if not known or (start := week_start(int(year), int(week))) >= week_start(int(year) + 1, 1):
+        known = year % 1 == week % 1 == 0 and 1900 <= year <= 2200
+        if not (known and is_week(int(year), int(week))):
             raise InputError(
                 f"Data row {row} has week {week:g} of {year:g}, which is no MMWR week. Correct it."
             )
-        starts.append(start)
+        starts.append(week_start(int(year), int(week)))
     if not starts:
         raise InputError("The table has no rows. Export it again.")
     return pd.DatetimeIndex(starts)

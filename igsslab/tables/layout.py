@@ -5,25 +5,42 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 from igsslab.errors import InputError
 from igsslab.tables.cells import Cells
-from igsslab.tables.columns import TIME_NAMES, plain_name, tidy_name
+from igsslab.tables.columns import plain_name, tidy_name
 from igsslab.tables.dates import is_date
+from igsslab.tables.headers import unit_of
 from igsslab.tables.numbers import MISSING, is_number
+from igsslab.tables.periods import is_period
 
 Row = tuple[int, list[Any]]
 
 
+_TIME_UNIT = re.compile(r"ms|s|min|h|d|w|y|a|[dmy]{2,4}(?:\W[dmyw]{2,4})+", re.IGNORECASE)
+
+
+class Body(NamedTuple):
+    """The first and last line of the values, and each column's place in a row, from 0."""
+
+    first: int
+    last: int
+    places: dict[str, int]
+
+
 @dataclass(frozen=True)
 class Layout:
+    """Each column's cells, and the lines around them. A table that was turned has no `body`."""
+
     columns: dict[str, list[Any]]
     notes: list[str]
+    body: Body | None = None
 
 
 def _is_value(cell: Any) -> bool:
-    return not isinstance(cell, str) or is_number(cell) or is_date(cell)
+    return not isinstance(cell, str) or is_number(cell) or is_date(cell) or is_period(cell)
 
 
 def _filled(cells: list[Any]) -> int:
@@ -48,9 +65,10 @@ def find_table(cells: Cells, header_line: int | None) -> Layout:
     if not rows:
         raise InputError("It is empty.")
 
-    if (sideways := _turned_upright(rows)) and header_line is None:
+    header_line = header_line if header_line is not None else cells.header_line
+    if header_line is None and (sideways := _turned_upright(rows)):
         return sideways
-    start = _header_index(rows, header_line)
+    start = _header_index(rows, header_line, quoted=cells.quoted and cells.separator == " ")
     header, stop = rows[start][1], len(rows)
     while (
         _filled(header) > 1 and stop > start + 2 and _is_note(rows[stop - 1][1], rows[start + 1][1])
@@ -59,14 +77,35 @@ def find_table(cells: Cells, header_line: int | None) -> Layout:
     if _is_total(rows[start + 1 : stop]):
         stop -= 1
     first = start + 1
-    if stop > first + 1 and _is_units(rows[first][1]):
+    if stop > first + 1 and _is_units(rows[first][1], header):
         first += 1
     body = rows[first:stop]
     if not body:
         raise InputError(f"It has a header on line {rows[start][0]}, but no rows below it.")
     aside = rows[:start] + rows[start + 1 : first] + rows[stop:]
     notes = [" ".join(str(c) for c in row if c != "") for _, row in aside]
-    return Layout(_by_column(header, body), [note for note in notes if note])
+    header = _with_group_names(header, rows[start - 1][1] if start else [])
+    if (cells.quoted or cells.separator in (" ", "\t")) and _has_row_names(header, body):
+        header = ["", *header]
+    places = _places(header, body)
+    extent = Body(body[0][0], body[-1][0], places)
+    return Layout(_by_column(places, body), [note for note in notes if note], extent)
+
+
+def _with_group_names(header: list[Any], above: list[Any]) -> list[Any]:
+    """Repeated names, such as cases under both North and South, take the name above them."""
+    if len(above) != len(header):
+        return header
+    return [
+        f"{group} {name}" if name != "" and header.count(name) > 1 else name
+        for group, name in zip(above, header, strict=True)
+    ]
+
+
+def _has_row_names(header: list[Any], body: list[Row]) -> bool:
+    """R's write.table starts each row with its name, and has no heading for those."""
+    longer = sum(len(row) == len(header) + 1 for _, row in body)
+    return longer > 0.8 * len(body) and len({row[0] for _, row in body}) == len(body)
 
 
 def _is_note(row: list[Any], first: list[Any]) -> bool:
@@ -77,8 +116,14 @@ def _is_note(row: list[Any], first: list[Any]) -> bool:
     return worded and len(row) == 1 and (_is_value(first[0]) or bool(re.search(r"^#|:", row[0])))
 
 
-def _is_units(row: list[Any]) -> bool:
-    return all(map(_is_filler, row)) and any(cell[:1] in ("(", "[") for cell in row)
+def _is_units(row: list[Any], header: list[Any]) -> bool:
+    """Units in brackets, or a row with no values that has a unit or a dash where the time is."""
+    if all(map(_is_filler, row)) and any(cell[:1] in ("(", "[") for cell in row):
+        return True
+    under_time = [cell for name, cell in zip(header, row, strict=False) if unit_of(name)]
+    if not under_time or len(row) > len(header) or any(_is_value(c) and c != "1" for c in row):
+        return False
+    return all(_is_filler(c) or unit_of(c) or _TIME_UNIT.fullmatch(c) for c in under_time)
 
 
 def _is_total(body: list[Row]) -> bool:
@@ -87,7 +132,7 @@ def _is_total(body: list[Row]) -> bool:
     return named and _is_value(body[0][1][0])
 
 
-def _header_index(rows: list[Row], header_line: int | None) -> int:
+def _header_index(rows: list[Row], header_line: int | None, quoted: bool) -> int:
     """The last row of names before the values start, or with no values the first full row."""
     if header_line is not None:
         for index, (line, _) in enumerate(rows):
@@ -96,6 +141,13 @@ def _header_index(rows: list[Row], header_line: int | None) -> int:
         raise InputError(f"Line {header_line} is blank or past the end, so it is not the header.")
     head = [row for _, row in rows[:200]]
     width = max(Counter(map(len, head[len(head) // 2 :])).items(), key=lambda n: n[::-1])[0]
+    for index, (names, below) in enumerate(pairwise(head)):
+        if any(map(_is_value, names)):
+            break
+        # R writes no heading above its row names, so the header is one cell short.
+        row_name = _is_value(below[0]) or (quoted and any(map(_is_value, below)))
+        if len(names) + 1 == len(below) == width > 2 and row_name:
+            return index
     candidates = []
     for index, row in enumerate(head):
         commented = str(row[0]).startswith("#")
@@ -103,7 +155,11 @@ def _header_index(rows: list[Row], header_line: int | None) -> int:
         if values == 0 or commented:
             candidates.append(index)
         elif len(row) >= width:
-            if values == _filled(row) or (candidates and len(head[candidates[-1]]) >= width):
+            # Periods across the top may have a blank above the rows' names.
+            corner = row[0] == "" and any(not _is_value(r[0]) and r[0] for r in head[index + 1 :])
+            if values == _filled(row) and not corner:
+                break
+            if candidates and len(head[candidates[-1]]) >= width:
                 break
             candidates.append(index)  # names of which some are numbers, such as years
     if not candidates:
@@ -116,6 +172,9 @@ def _header_index(rows: list[Row], header_line: int | None) -> int:
         return named[-1] if named and len(candidates) < len(head) else candidates[0]
     uncommented = [index for index in candidates if not str(head[index][0]).startswith("#")]
     full = [index for index in uncommented if len(head[index]) >= width] or candidates[-1:]
+    if len(full) > 1 and _is_units(head[full[-1]], head[full[-2]]):
+        # Where a merged cell repeats the time's name, the lower row has the other names.
+        full = full if head[full[-1]][0] == head[full[-2]][0] else full[:-1]
     if len(candidates) == len(head):  # a table of words
         return full[0]
     # A title that holds the separator is as wide as the header, so the last one counts.
@@ -128,28 +187,34 @@ def _is_filler(cell: Any) -> bool:
     return bool(re.fullmatch(r"[(\[].*[)\]]", str(cell))) or str(cell).lower() in MISSING - {"x"}
 
 
-def _by_column(header: list[Any], body: list[Row]) -> dict[str, list[Any]]:
+def _places(header: list[Any], body: list[Row]) -> dict[str, int]:
     for line, row in body:
         if len(row) > len(header):
             raise InputError(
                 f"Line {line} has {len(row)} cells, but the header has {len(header)}. Name every "
                 "column, quote cells that hold the separator, or pass header_line= or separator=."
             )
-    columns: dict[str, list[Any]] = {}
+    places: dict[str, int] = {}
     for index, cell in enumerate(header):
-        values = [row[index] if index < len(row) else "" for _, row in body]
         name = tidy_name(cell)
-        if name in columns:
+        if name in places:
             raise InputError(f"Two columns are named {name!r}. Rename one.")
-        if name or _filled(values):
-            columns[name or f"Unnamed: {index}"] = values
-    return columns
+        if name or any(row[index] != "" for _, row in body if index < len(row)):
+            places[name or f"Unnamed: {index}"] = index
+    return places
+
+
+def _by_column(places: dict[str, int], body: list[Row]) -> dict[str, list[Any]]:
+    return {
+        name: [row[index] if index < len(row) else "" for _, row in body]
+        for name, index in places.items()
+    }
 
 
 def _turned_upright(rows: list[Row]) -> Layout | None:
     """Vensim and Stella can write a row per variable, with time across the top."""
     for start, (_, times) in enumerate(rows[:10]):
-        if len(times) > 3 and plain_name(times[0]) in TIME_NAMES and all(map(_is_value, times[1:])):
+        if len(times) > 3 and unit_of(times[0]) and all(map(_is_value, times[1:])):
             body = [row for _, row in rows[start:]]
             if any(_is_value(row[0]) or len(row) > len(times) for row in body):
                 return None
@@ -159,5 +224,5 @@ def _turned_upright(rows: list[Row]) -> Layout | None:
                 for at in range(1, len(times))
             ]
             notes = [" ".join(map(str, row)) for _, row in rows[:start]]
-            return Layout(_by_column(header, turned), notes)
+            return Layout(_by_column(_places(header, turned), turned), notes)
     return None

@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import os
-from datetime import date
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, one_of
-from igsslab.tables.cells import read_cells
-from igsslab.tables.columns import TIME_NAMES, plain_name, tidy_name
-from igsslab.tables.dates import is_date, to_dates
-from igsslab.tables.layout import find_table
-from igsslab.tables.numbers import MISSING, find_decimal_mark, is_number, to_number
+from igsslab.tables import cells
+from igsslab.tables.bulk import read_bulk, sample_ends
+from igsslab.tables.column_types import typed_columns
+from igsslab.tables.columns import tidy_name
+from igsslab.tables.exports import fill_constants, from_netlogo, from_vensim_dat
+from igsslab.tables.headers import is_unnamed, unit_of
+from igsslab.tables.layout import Layout, find_table
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+_ANSWERS = {"": None, "true": True, "false": False}
 
 
 def read_table(
     source: TableSource,
     *,
     decimal: str | None = None,
-    dayfirst: bool | None = None,
+    dayfirst: bool | str | None = None,
     encoding: str | None = None,
     separator: str | None = None,
     sheet: str | None = None,
@@ -32,17 +33,25 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a CSV, TSV or xlsx file as people save them, or tidy a DataFrame in the same way.
 
-    The options are needed only where an error asks for one. Title lines and footnotes are kept in
-    `table.attrs["notes"]`.
+    The options are needed only where an error asks for one. Empty text counts as None.
 
     Args:
+        source: A DataFrame, or the path of a file. Exports of NetLogo, Vensim and Stella are read.
         decimal: "." or ",". The other mark then groups thousands.
         dayfirst: Whether 03/04/2020 is in April.
         encoding: A code page, such as "cp1251".
         separator: The character between cells.
         sheet: The name of a workbook's sheet.
         header_line: The line, from 1, that names the columns.
+
+    Returns:
+        A table whose columns hold numbers, dates or text. `attrs["notes"]` has the file's titles
+        and footnotes, and a sentence for anything that was dropped or filled in.
     """
+    decimal, encoding, separator = decimal or None, encoding or None, separator or None
+    sheet = None if sheet in (None, "") else str(sheet)
+    if isinstance(dayfirst, str):  # from a notebook's parameter or a text box
+        dayfirst = _ANSWERS[one_of("dayfirst", dayfirst.lower(), _ANSWERS)]
     if decimal is not None:
         one_of("decimal mark", decimal, ".,")
     if isinstance(source, pd.DataFrame):
@@ -51,14 +60,72 @@ def read_table(
         raise InputError(f"A table must be a DataFrame or a path, not {type(source).__name__}.")
     path = Path(source).expanduser()
     try:
-        cells = read_cells(path, encoding, separator, sheet)
-        layout = find_table(cells, header_line)
-        _extend_constants(layout.columns)
-        table = pd.DataFrame(_typed(layout.columns, cells.separator, decimal, dayfirst))
+        table = _read_file(path, decimal, dayfirst, encoding, separator, sheet, header_line)
     except InputError as error:
         raise InputError(f"Cannot read {path.name}: {error}") from None
-    if layout.notes:
-        table.attrs["notes"] = layout.notes
+    return _without_row_names(table)
+
+
+def _read_file(
+    path: Path,
+    decimal: str | None,
+    dayfirst: bool | None,
+    encoding: str | None,
+    separator: str | None,
+    sheet: str | None,
+    header_line: int | None,
+) -> pd.DataFrame:
+    raw = _read_bytes(path)
+    if raw.startswith(b"PK\x03\x04"):
+        from igsslab.tables.workbook import read_workbook  # openpyxl is slow to load
+
+        found = read_workbook(raw, sheet)
+    elif sheet is not None:
+        raise InputError("It is not a workbook, so leave out sheet=.")
+    else:
+        text = cells.decode(raw, encoding)
+        del raw  # it may be large
+        vensim = None if separator or header_line else from_vensim_dat(text, path.suffix.lower())
+        text, separator = cells.find_separator(text, "\t" if vensim else separator)
+        count = cells.count_cells(text, separator)
+        sample = None if vensim else sample_ends(text, separator, count)
+        if sample and (layout := _plain_layout(sample, header_line)):
+            columns = read_bulk(text, layout, separator, decimal, dayfirst)
+            return _with_notes(pd.DataFrame(columns), layout.notes, [])
+        cells.within_limit(count, cells.MAX_CELLS_ONE_BY_ONE, "cells, in this layout")
+        found = vensim or cells.split_text(text, separator)
+    layout = find_table(found if header_line else from_netlogo(found), header_line)
+    changes = fill_constants(layout.columns, found.separator, turned=layout.body is None)
+    columns = typed_columns(layout.columns, found.separator, decimal, dayfirst)
+    return _with_notes(pd.DataFrame(columns), layout.notes, changes)
+
+
+def _read_bytes(path: Path) -> bytes:
+    if not path.is_file():
+        problem = "is a folder" if path.is_dir() else "does not exist"
+        raise InputError(f"{path} {problem}. Give the path of a CSV, TSV or xlsx file.")
+    cells.within_limit(path.stat().st_size, cells.MAX_BYTES, "bytes")
+    raw = path.read_bytes()
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("It is an old .xls or a password-protected workbook. Save it as .xlsx.")
+    return raw
+
+
+def _plain_layout(sample: cells.Cells, header_line: int | None) -> Layout | None:
+    """The layout of a long file, if its rows can be taken just as they stand."""
+    rewritten = from_netlogo(sample)
+    if rewritten.rows is not sample.rows:
+        return None
+    layout = find_table(rewritten, header_line)
+    if layout.body is None or "Final" in next(iter(layout.columns.values()))[-1:]:
+        return None
+    return None if fill_constants(layout.columns, sample.separator, turned=False) else layout
+
+
+def _with_notes(table: pd.DataFrame, set_aside: list[str], changes: list[str]) -> pd.DataFrame:
+    for key, more in (("notes", set_aside + changes), ("changes", changes)):
+        if more:
+            table.attrs[key] = [*table.attrs.get(key, []), *more]
     return table
 
 
@@ -68,62 +135,26 @@ def _tidy_frame(frame: pd.DataFrame, decimal: str | None, dayfirst: bool | None)
         name = table.columns[table.columns.duplicated()][0]
         raise InputError(f"Two columns are named {name!r}. Rename one.")
     loose = {
-        name: ["" if gap else cell for cell, gap in zip(cells, cells.isna(), strict=True)]
-        for name, cells in table.items()
-        if cells.dtype.kind == "O"
+        name: ["" if gap else cell for cell, gap in zip(column, column.isna(), strict=True)]
+        for name, column in table.items()
+        if column.dtype.kind == "O" and not isinstance(column.dtype, pd.PeriodDtype)
     }
-    for name, values in _typed(loose, None, decimal, dayfirst).items():
+    for name, values in typed_columns(loose, None, decimal, dayfirst).items():
         table[name] = values.set_axis(table.index)
     return table
 
 
-def _extend_constants(columns: dict[str, list[Any]]) -> None:
-    """Vensim and Stella start with time, and give a constant in the first row only."""
-    if plain_name(next(iter(columns))) in TIME_NAMES:
-        for cells in columns.values():
-            first = cells[0]
-            numeric = is_number(first) if isinstance(first, str) else isinstance(first, int | float)
-            if numeric and len(cells) > 2 and all(cell == "" for cell in cells[1:]):
-                cells[:] = [first] * len(cells)
-
-
-def _typed(
-    columns: dict[Any, list[Any]], separator: str | None, decimal: str | None, dayfirst: bool | None
-) -> dict[Any, pd.Series]:
-    """A column becomes numbers or dates if all its cells are, gaps aside, or else stays text."""
-    kinds, texts = {}, {}
-    for name, cells in columns.items():
-        written = dict.fromkeys(cell.strip() for cell in cells if isinstance(cell, str))
-        texts[name] = [text for text in written if text.lower() not in MISSING]
-        others = [cell for cell in cells if not isinstance(cell, str)]
-        if all(isinstance(c, int | float | np.number) for c in others) and all(
-            map(is_number, texts[name])
-        ):
-            kinds[name] = "number"
-        elif all(isinstance(c, date) for c in others) and all(map(is_date, texts[name])):
-            kinds[name] = "date"
-    numeric = {name: texts[name] for name, kind in kinds.items() if kind == "number"}
-    marks = dict.fromkeys(numeric, decimal) if decimal else find_decimal_mark(numeric, separator)
-
-    def read(name: Any, meanings: dict[str, Any], gap: Any) -> list[Any]:
-        return [meanings.get(c.strip(), gap) if isinstance(c, str) else c for c in columns[name]]
-
-    typed = {}
-    for name, cells in columns.items():
-        if name in numeric:
-            meanings = {text: to_number(text, marks[name]) for text in texts[name]}
-            if wrong := [text for text, value in meanings.items() if value is None]:
-                raise InputError(
-                    f"The column {name!r} holds {wrong[0]}, which does not fit decimal={decimal!r}."
-                )
-            typed[name] = pd.Series(read(name, meanings, np.nan))
-        elif name in kinds:
-            dates = read(name, to_dates(name, texts[name], dayfirst), None)
-            typed[name] = pd.Series(pd.to_datetime(dates).as_unit("us"))
-        else:
-            # Among words, X and NA may be a name. Among numbers with a stray word, they are gaps.
-            mostly_numbers = 2 * sum(map(is_number, texts[name])) >= len(texts[name])
-            gaps = MISSING if mostly_numbers else {""}
-            stripped = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
-            typed[name] = pd.Series([None if str(c).lower() in gaps else c for c in stripped])
-    return typed
+def _without_row_names(table: pd.DataFrame) -> pd.DataFrame:
+    """R and pandas write row numbers under a blank name. Years or dates there are data."""
+    if table.shape[1] < 2 or not is_unnamed(first := table.columns[0]):
+        return table
+    numbers, rest = table[first], table.drop(columns=first)
+    if numbers.dtype.kind not in "iu" or not numbers.is_unique:
+        return table
+    if any((name != "T" and unit_of(name)) or rest[name].dtype.kind == "M" for name in rest):
+        return _with_notes(rest, [], ["Dropped the row names in the first column."])
+    if numbers.min() in (0, 1) and numbers.max() - numbers.min() == len(numbers) - 1:
+        # With no other time they may count the steps, as in Mesa's tables, so they stay in reach.
+        note = "The row names in the first column are not a series, and became the index."
+        return _with_notes(table.set_index(first), [], [note])
+    return table

@@ -6,42 +6,58 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.tables.columns import find_column, numbers_in, time_column
 from igsslab.tables.read import TableSource, read_table
-from igsslab.tables.timeline import count_periods
+from igsslab.tables.time_axis import MOST_PERIODS_A_ROW
+from igsslab.tables.time_series import index_as_column, listed, read_one_run
 
 
 def read_series(
-    source: TableSource, column: str | None = None, time: str | None = None
+    source: TableSource | pd.Series, column: str | None = None, time: str | None = None
 ) -> pd.Series:
-    """A column (by default the last) with a row per period from 0, and NaN where one is missing.
+    """One series in time order, with a row per period from 0, and NaN where one is missing.
 
-    `time` names the column of dates or period numbers. By default it is one that looks like
-    it; without any, the rows are taken as consecutive periods.
+    Args:
+        source: A table, or the path of one.
+        column: The series' name: a column, a place in a table with the periods across the top,
+            or a species in one like `year, species, count`. By default the last column of numbers.
+        time: The column of dates, periods or numbers. By default one that looks like it. Without
+            any, the rows are taken as consecutive periods.
+
+    Returns:
+        The values. `attrs["reading"]` says what was read, and `attrs["period"]` is the time from
+        one row to the next, like "1 week", or None if the table does not say.
     """
-    table = read_table(source)
-    name = table.columns[-1] if column is None else find_column(table, column)
-    values, clock = numbers_in(table, name), time_column(table, time)
-    if clock is None:
-        return pd.Series(values, name=name)
-    times = pd.Index(table[clock])
-    if times.has_duplicates:
-        raise InputError(
-            f"The column {clock!r} has {times[times.duplicated()][0]} twice. Keep one row for each."
-        )
-    periods = None if times.hasnans else count_periods(times)
-    if times.dtype.kind in "iuf" and times.is_monotonic_increasing and (times % 1 == 0).all():
-        periods = (times - times.min()).to_numpy(int)
-    if periods is None or periods.max() > 100 * len(periods):
-        raise InputError(
-            f"The column {clock!r} must hold evenly spaced dates, or whole numbers that only rise. "
-            "Periods may be missing, but every row needs its time."
-        )
-    filled = np.full(periods.max() + 1, np.nan)
-    filled[periods] = values
-    unit = (
-        "week"
-        if times.dtype.kind == "M" and (times.day_of_week == times.day_of_week[0]).all()
-        else "period"
+    table = read_table(
+        source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
     )
-    return pd.Series(filled, pd.RangeIndex(len(filled), name=unit), name=name)
+    series = read_one_run(index_as_column(table), time, guess_time=True)
+    names = series.names or list(series.table)
+    if column is None and series.reshaped and len(names) > 1:
+        raise InputError(
+            f"The table has {len(names)} series. Set column= to one of {listed(names)}."
+        )
+    if not names:
+        raise InputError("The table holds the time and nothing else. Add a column of values.")
+    name = names[-1] if column is None else series.find(column)
+    values = pd.Series(series.numbers([name])[name].to_numpy(), name=name)
+    period = None
+    if series.axis:
+        axis = series.axis.take(series.order)
+        # Whole numbers count their own periods, even where every other one is missing.
+        periods = axis.elapsed()[0].astype(int) if axis.is_count else axis.periods
+        if periods is None or periods.max() > MOST_PERIODS_A_ROW * len(periods):
+            raise InputError(
+                f"The times under {axis.labels.name!r} are not evenly spaced, so they do not make "
+                "a row per period. Periods may be missing. calibrate and infer_dynamics take "
+                "uneven times: pass them the table itself."
+            )
+        period = (axis.unit and f"1 {axis.unit}") if axis.is_count else axis.period
+        weekly = not axis.is_count and str(period).endswith(("week", "weeks"))
+        index = pd.RangeIndex(periods.max() + 1, name="week" if weekly else "period")
+        values = values.set_axis(np.asarray(periods)).reindex(index)
+    values.attrs = {
+        "reading": " ".join(series.describe([name])),
+        "notes": series.changes([name]),
+        "period": period,
+    }
+    return values

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import html
 from collections.abc import Callable
 from typing import Any
@@ -10,32 +11,41 @@ import ipywidgets as ipw
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.tables.columns import time_column
+from igsslab.methods.dynamics.data import MOST_VARIABLES
+from igsslab.tables.columns import is_text
+from igsslab.tables.headers import names_a_run
+from igsslab.tables.read_time import find_time
+from igsslab.tables.time_series import read_each_run
 from igsslab.widgets import parts
 
 ROLES = {"time": "time", "stock": "stock", "outside input": "input", "name of the run": "run"}
 ROLES |= {"left out": "unused"}
 DEMANDS = {"free": "free", "required": "require", "required, +": "+", "required, -": "-"}
 DEMANDS |= {"forbidden": "forbid"}
-MOST_COLUMNS = 60
+MOST_COLUMNS = 300  # enough for a table of all countries
 
 Register = Callable[[str, Any], Any]
 
 
 def first_roles(table: pd.DataFrame) -> dict[str, str]:
-    """A column with a stray word in it stays a stock, so that the word gets pointed out."""
-    if table.shape[1] > MOST_COLUMNS:
-        raise InputError(
-            f"The panel takes {MOST_COLUMNS} columns, not {table.shape[1]}. Keep fewer."
-        )
+    """The roles that `infer_dynamics` would give. A stray word in a stock gets pointed out."""
     roles = {
-        name: "stock"
-        if column.dtype.kind != "M" and pd.to_numeric(column, errors="coerce").notna().any()
-        else "unused"
+        name: "stock" if column.dtype.kind != "M" and not is_text(column) else "unused"
         for name, column in table.items()
     }
-    roles |= {name: "run" for name in roles if name.lower() in ("run", "replicate")}
-    return roles | {time_column(table, None) or table.columns[0]: "time"}
+    roles[(find_time(table) or table.columns[:1])[-1]] = "time"
+    with contextlib.suppress(InputError):  # the panel shows it when it checks the roles
+        series = read_each_run(table, None, None)[0]
+        if series.axis and series.reshaped and series.reshaped.measures == 1:
+            runs = [name for name in roles if names_a_run(name)]
+            roles = dict.fromkeys([series.axis.labels.name, *runs, *series.table], "unused")
+        if series.axis and not (series.reshaped and series.reshaped.measures > 1):
+            many = len(series.names) > MOST_VARIABLES and series.reshaped
+            roles = {n: "stock" if n in series.names and not many else "unused" for n in roles}
+            roles[series.axis.labels.name] = "time"
+    if len(roles) > MOST_COLUMNS:
+        raise InputError(f"The panel takes {MOST_COLUMNS} series, not {len(roles)}. Keep fewer.")
+    return roles | dict.fromkeys(list(filter(names_a_run, roles))[:1], "run")
 
 
 class Columns(ipw.VBox):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -30,9 +31,10 @@ from igsslab.widgets.uploads import Upload, read_source, source_code
 
 TABS = ("Data and fit", "Links", "Causal loops", "Stocks and flows", "Checks")
 _DIAGRAMS = {"Causal loops": causal_loop_diagram, "Stocks and flows": stock_flow_diagram}
-_READING = ("dayfirst", "decimal", "sheet")
+_READING = ("dayfirst", "decimal", "sheet", "encoding")
 _EXAMPLE = "igsslab.example_data('predators_and_prey')"
 _DATES = {"as the file shows": "", "day first": True, "month first": False}
+_TYPED_OPTIONS = {"sheet": "Sheet of a workbook", "encoding": "Encoding, like cp1251"}
 _DECIMALS = {"as the file shows": "", "a point": ".", "a comma": ","}
 
 
@@ -73,10 +75,13 @@ class DynamicsPanel(Panel):
         reading = [
             self._control("dayfirst", parts.choice("Dates are", _DATES), self._read),
             self._control("decimal", parts.choice("The decimal mark is", _DECIMALS), self._read),
-            self._control(
-                "sheet",
-                parts.control(ipw.Text(description="Sheet of a workbook", continuous_update=False)),
-                self._read,
+            *(
+                self._control(
+                    name,
+                    parts.control(ipw.Text(description=label, continuous_update=False)),
+                    self._read,
+                )
+                for name, label in _TYPED_OPTIONS.items()
             ),
         ]
         functions = [self._control(name, parts.checkbox(name)) for name in FUNCTIONS]
@@ -148,7 +153,7 @@ class DynamicsPanel(Panel):
         rows, gaps = sum(map(len, data.runs)), sum(run.isna().sum().sum() for run in data.runs)
         names = ", ".join(Path(f).name for f in self._files if not isinstance(f, pd.DataFrame))
         counts = f"{len(data.runs)} run(s), {rows:,} rows, {gaps:,} missing values."
-        lines = [f"{names or 'Your table'}: {counts}", f"The time is {data.time}.", *data.notes]
+        lines = [f"{names or 'Your table'}: {counts}", *data.reading, *data.notes]
         self._summary.value = parts.paragraphs([" ".join(lines)])
         self._draw()
         return self._publish(self._tables, self._data_code, "result = tables")
@@ -206,11 +211,11 @@ class DynamicsPanel(Panel):
             [" ".join([verdict, *notes])]
         )
         self._draw()
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always", UserWarning)
             model.to_xmile(path := Path(folder, "model.xmile"))
-            self._link.value = parts.download(
-                "Download this model as XMILE", path.name, path.read_bytes()
-            )
+            link = parts.download("Download this model as XMILE", path.name, path.read_bytes())
+        self._link.value = link + parts.paragraphs([str(each.message) for each in said])
         self._publish(system, *self._search_code, f"model = result.front['model'][{at}]")
 
     def _draw(self) -> None:

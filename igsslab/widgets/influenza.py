@@ -21,7 +21,6 @@ from igsslab.models import Influenza, Town
 from igsslab.plots.live import LiveFigure, heading
 from igsslab.plots.style import BLUE, INK, RED
 from igsslab.runs.partial import Partial
-from igsslab.tables.read import read_table
 from igsslab.tables.series import read_series
 from igsslab.widgets import parts
 from igsslab.widgets.panel import Panel
@@ -37,14 +36,14 @@ def _weekly(observed: Any) -> pd.Series:
     """With a row for every week, also those that are missing."""
     if isinstance(observed, list | tuple | np.ndarray):
         observed = pd.Series(observed)
-    table = (
-        observed.to_frame("observed") if isinstance(observed, pd.Series) else read_table(observed)
-    )
-    if table.index.name or table.index.dtype.kind == "M" or isinstance(observed, pd.Series):
-        table = table.rename_axis("time").reset_index()
-    series = read_series(table)
-    if series.index.name == "period" and any(kind.kind == "M" for kind in table.dtypes):
-        raise InputError("The dates must be whole weeks apart. Sum the counts by week.")
+    if isinstance(observed, pd.Series) and observed.index.dtype.kind in "iu":
+        observed = observed.rename_axis(observed.index.name or "time")
+    series = read_series(observed)
+    period = series.attrs["period"]
+    if period not in (None, "1 week"):
+        raise InputError(
+            f"The dates must be whole weeks apart, not {period}. Give a count for each week."
+        )
     return series
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from igsslab.tables.columns import index_as_column
 from igsslab.tables.read import read_table
+from igsslab.tables.time_series import index_as_column
 
 
 class Upload(os.PathLike[str]):
@@ -27,7 +27,7 @@ def read_source(file: Any, options: dict[str, Any]) -> pd.DataFrame:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, file.name)).write_bytes(file.content)
             return read_source(path, options)
-    return index_as_column(read_table(file, **options).rename(columns=str))
+    return index_as_column(read_table(file, **options)).rename(columns=str)
 
 
 def source_code(files: list[Any]) -> list[str]:

@@ -153,7 +153,6 @@ def test_a_model_that_never_works_is_given_up():
         ({"observed": np.ones((30, 2))}, r"\(30, 2\)"),
         ({"observed": pd.Series([1, "many"])}, "'many' in data row 2"),
         ({"observed": pd.Series([1, 2], [4, 4])}, "label 4 twice"),
-        ({"observed": pd.Series(1.0, range(1, 32))}, "none matches 30"),
         ({"loss": "rsme"}, "Did you mean 'rmse'"),
         ({"loss": "share_l1"}, "0 or more"),
         ({"loss": lambda a, b: a - b}, "one number"),
@@ -200,3 +199,25 @@ def test_hull_of_a_known_shape():
     assert (hull.count, len(hull.edges), hull.volume) == (4, 6, pytest.approx(1 / 6))
     assert hull.contains(history).tolist() == [True] * 5 + [False]
     assert not Hull(history, bounds, 0).contains(history).any()
+
+
+@pytest.mark.parametrize("labelled", [False, True])
+@pytest.mark.parametrize("missing", [[], [7, 8]])
+def test_a_run_that_ends_early_is_one_failed_call(labelled, missing):
+    lengths = []
+
+    def dying_out(parameters, seed):
+        lengths.append(30 if seed % 3 and lengths else seed % 5 * 7)  # 0 to 28, the first too
+        output = wave(**parameters)[: lengths[-1]]
+        return pd.Series(output) if labelled else output
+
+    observed = pd.DataFrame({"day": range(30), "cases": OBSERVED}).drop(missing)
+    fit = igsslab.calibrate(dying_out, observed, BOUNDS, budget=300, seed=1)
+    assert fit.parameters == pytest.approx({"a": 0.8, "b": 2}, abs=0.05)
+    assert fit.history["failure"].notna().tolist() == [length < 30 for length in lengths]
+    assert f"{sum(length < 30 for length in lengths)} of {len(lengths)} runs ended" in fit.notes[-1]
+
+
+def test_a_model_that_is_always_too_short_is_refused():
+    with pytest.raises(InputError, match="after 30 of 31 rows"):
+        igsslab.calibrate(lambda p, seed: OBSERVED, pd.Series(1.0, range(1, 32)), BOUNDS)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsslab.methods.calibration.alignment import ENDED_EARLY
 from igsslab.methods.calibration.bounds import Bound
 from igsslab.methods.result import Result, as_html
 
@@ -32,6 +33,11 @@ class Fit(Result):
         observed, runs: The data, and the fresh runs as an array (runs, rows, series), both in the
             units that the loss compares.
         bounds, loss: How the calibration was set up.
+        reading: What was read, in sentences: rows, period, first and last time, gaps, and what was
+            dropped. Empty if the observations were an array.
+        reading_notes, alignment_notes: What was assumed in reading the data, and in lining the
+            model's output up with them. Both are among the `notes`.
+        times: The rows of `observed` as dates or numbers, if their labels are times.
     """
 
     parameters: dict[str, Any]
@@ -45,6 +51,10 @@ class Fit(Result):
     runs: np.ndarray
     bounds: Mapping[str, Bound]
     loss: str
+    reading: tuple[str, ...] = ()
+    reading_notes: tuple[str, ...] = ()
+    alignment_notes: tuple[str, ...] = ()
+    times: pd.Index | None = None
 
     @property
     def best(self) -> dict[str, Any]:
@@ -64,7 +74,8 @@ class Fit(Result):
     @property
     def notes(self) -> list[str]:
         """What the data leave open, and what went wrong, in sentences."""
-        notes = [
+        notes = [*self.reading_notes, *self.alignment_notes, *self.cautions]
+        notes += [
             f"{one} and {other} trade off: a change in one can be made up by the other."
             for one, other in self.trade_offs or []
         ]
@@ -79,7 +90,12 @@ class Fit(Result):
             elif row["share_of_range"] >= UNDECIDED and name not in paired:
                 notes.append(f"The data do not decide {name}: nearly its whole range fits.")
         failures = self.history.dropna(subset="failure")
-        if len(failures):
+        if short := sum(cause.startswith(ENDED_EARLY) for cause in failures["failure"]):
+            notes.append(
+                f"{short:,} of {len(self.history):,} runs ended early, with fewer rows than the "
+                "data, and count as failed. To fit them too, make the model return every period."
+            )
+        if len(failures) > short:
             notes.append(
                 f"The model failed in {len(failures):,} of {len(self.history):,} calls, "
                 f"{(failures['stage'] == 'fresh').sum()} of them at the best parameters. "
@@ -97,9 +113,15 @@ class Fit(Result):
             f"runs ({self.method}, {len(self.history):,} calls, seed {self.seed})"
         )
 
+    def _opening(self) -> list[str]:
+        return [" ".join(self.reading)] * bool(self.reading) + [self._headline()]
+
+    def _further_notes(self) -> list[str]:
+        return [note for note in self.notes if note not in self.reading]
+
     def __repr__(self) -> str:
         table = self.region.to_string(float_format="{:.4g}".format)
-        return "\n".join([self._headline(), table, *self.notes])
+        return "\n".join([*self._opening(), table, *self._further_notes()])
 
     def _repr_html_(self) -> str:
-        return as_html(self._headline(), self.region, *self.notes)
+        return as_html(*self._opening(), self.region, *self._further_notes())

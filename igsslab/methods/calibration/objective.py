@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from igsslab.errors import InputError
+from igsslab.methods.calibration.alignment import EndedEarlyError, align
 from igsslab.methods.calibration.bounds import Bound, parameters_at
 from igsslab.methods.calibration.losses import Loss
 from igsslab.methods.calibration.observations import Observations
@@ -51,16 +52,18 @@ class Objective:
         if isinstance(output, float) and math.isnan(output):
             return Outcome(math.inf, failure="The model returned NaN.")
         try:
-            simulated = self.observations.align(output)
+            simulated, length, by_label = align(output, self.observations)
             if not np.isfinite(simulated[self.loss.seen]).all():
                 return Outcome(math.inf, failure="The model returned NaN or infinity.")
             error_, residuals = self.loss(simulated)
+        except EndedEarlyError as short:
+            return Outcome(math.inf, failure=str(short))
         except InputError as mismatch:
             return Outcome(math.inf, failure=str(mismatch), unusable=True)
         if (count := len(residuals)) > MOST_RESIDUALS:  # averaging keeps the surrogates small
             starts = np.arange(0, count, math.ceil(count / MOST_RESIDUALS))
             residuals = np.add.reduceat(residuals, starts) / np.diff(starts, append=count)
-        details = {"residuals": residuals}
+        details: dict[str, Any] = {"residuals": residuals, "rows": (length, by_label)}
         if keep_output:
             details["output"] = np.array(self.loss.comparable(simulated))
         return Outcome(error_, details)

@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from igsslab.errors import ModelError, one_of, whole_number
+from igsslab.errors import InputError, ModelError, one_of, whole_number
+from igsslab.methods.calibration.alignment import ENDED_EARLY
 from igsslab.methods.calibration.bounds import Bound, parameters_at, read_bounds
 from igsslab.methods.calibration.fit import Fit
 from igsslab.methods.calibration.losses import Loss
 from igsslab.methods.calibration.objective import Model, Objective, check_model
 from igsslab.methods.calibration.observations import read_observations
 from igsslab.methods.calibration.region import describe_region, find_trade_offs, fit_threshold
+from igsslab.methods.calibration.short_runs import alignment_notes, fail_short_runs, full_run
 from igsslab.methods.conduct import Options, conduct
 from igsslab.optimizers.annealing import Annealing
 from igsslab.optimizers.box import BoxSearch, Cube
@@ -70,8 +72,8 @@ def calibrate(
         method: "guided_cma", which is built for noise; "pso" or a `Swarm(...)`; "monte_carlo";
             "annealing".
         fixed: Further parameters, passed to the model unchanged.
-        time: The column of `observed` that labels its rows. By default one that holds
-            dates or has a name such as "week".
+        time: The column of `observed` that labels its rows. By default one that holds dates or
+            periods, or has a name such as "week". The rows are put in time order.
         fresh_runs: The calls that measure the answer's error. By default 4% of the budget, from
             5 to 50.
         explore: Whether to spend about 15% of the budget on finding what else fits.
@@ -101,12 +103,14 @@ def calibrate(
         "explore": bool(explore),
     }
     inputs = {"model": model, "the observed data": observations.table, "fixed": fixed, "loss": loss}
-    return conduct(
+    fit = conduct(
         Problem("calibrate", settings, inputs),
         partial(_calibrate, objective, method, *shares),
         Options(seed, run_dir, workers, time_limit, progress),
         budget,
     )
+    # A stored fit may have read the same numbers from a file that was laid out differently.
+    return replace(fit, reading=observations.reading, reading_notes=observations.notes)
 
 
 def _calibrate(
@@ -128,9 +132,17 @@ def _calibrate(
     )
 
     optimizer = algorithm(cube, for_search, derive_seed(runner.seed, "search"))
-    stages = {"search": runner.search(score, optimizer)}
+    try:
+        stages = {"search": runner.search(score, optimizer)}
+    except ModelError as error:
+        if runner.so_far().history["failure"].str.startswith(ENDED_EARLY).all():
+            raise InputError(str(error)) from None  # the model is simply shorter than the data
+        raise
     best = optimizer.best
+    observations = objective.observations
     stages["fresh"] = runner.evaluate(record, [best] * for_fresh)
+    full = full_run(stages["search"] + stages["fresh"])
+    stages["fresh"] = fail_short_runs(stages["fresh"], full, observations)
     fresh = [each for each in stages["fresh"] if each.outcome.failure is None]
     if not fresh:
         raise ModelError(
@@ -144,7 +156,8 @@ def _calibrate(
     if for_explore:
         stages["explore"] = runner.search(score, walk)
 
-    fitting, table = walk.fitting, objective.observations.table
+    stages = {stage: fail_short_runs(calls, full, observations) for stage, calls in stages.items()}
+    fitting, table = walk.fitting, observations.table
     trade_offs = find_trade_offs(list(limits), fitting, walk.compensated) if for_explore else None
     return Fit(
         parameters={**objective.fixed, **values(best)},
@@ -158,6 +171,10 @@ def _calibrate(
         runs=np.array([each.outcome.details["output"] for each in fresh]),
         bounds=limits,
         loss=objective.loss.name,
+        reading=observations.reading,
+        reading_notes=observations.notes,
+        alignment_notes=tuple(alignment_notes(full, observations)),
+        times=observations.axis.times if observations.axis else None,
         method="pso" if isinstance(method, Swarm) else method,
         seed=runner.seed,
     )

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, number
 from igsslab.models.stockflow.simulation import sample_input
-from igsslab.tables.columns import find_column, index_as_column, match_name, numbers_in, time_column
+from igsslab.tables.columns import match_name
 from igsslab.tables.read import TableSource, read_table
-from igsslab.tables.timeline import elapsed
+from igsslab.tables.time_series import (
+    NOTHING_DROPPED,
+    TimeSeries,
+    index_as_column,
+    listed,
+    read_each_run,
+)
 
 FEWEST_ROWS, MOST_ROWS = 8, 20_000
 MOST_VARIABLES = 12
@@ -22,7 +28,8 @@ MOST_VARIABLES = 12
 class Data:
     """Each run is indexed by time, with a column per stock (NaN for gaps) and per input.
 
-    A column that is constant within each run, but differs between them, is an input.
+    A column that is constant within each run, but differs between them, is an input. `reading` says
+    what was read, and `reading_notes` has those of its sentences that say what was changed.
     """
 
     runs: list[pd.DataFrame]
@@ -32,6 +39,8 @@ class Data:
     constants: dict[str, float]
     time: str
     notes: list[str]
+    reading: tuple[str, ...] = ()
+    reading_notes: tuple[str, ...] = ()
 
     @property
     def variables(self) -> list[str]:
@@ -70,77 +79,108 @@ def read_runs(
     constants: Mapping[str, float],
 ) -> Data:
     given = list(source) if isinstance(source, list | tuple) else [source]
-    tables = [read_table(each).rename(columns=str) for each in given]
-    tables = [index_as_column(table) for table in tables]
-    if run is not None:
-        tables = [part for table in tables for part in _split(table, run)]
-    if not tables:
+    found = [series for each in given for series in read_each_run(_table(each), time, run)]
+    if not found:
         raise InputError("No runs were given. Pass a table, or a list of tables.")
-    first = tables[0]
-    clock = time_column(first, time)
-    if clock is None:
-        raise InputError(f"Name the column of times with time=. The columns are {list(first)}.")
-    outside = [find_column(first, name) for name in _names(inputs)]
-    others = [name for name in first if name != clock and name not in outside]
-    inside = others if stocks is None else [find_column(first, name) for name in _names(stocks)]
-    if overlap := [name for name in inside if name not in others or inside.count(name) > 1]:
-        raise InputError(f"{overlap[0]!r} is named twice among time, stocks and inputs. Keep one.")
+    first = found[0]
+    if first.axis is None:
+        raise InputError(
+            f"Name the column of times with time=. The columns are {list(first.table)}."
+        )
+    inside, outside = _choose_columns(first, stocks, inputs)
 
     runs, notes = [], list[str]()
-    for index, table in enumerate(tables):
+    for index, series in enumerate(found):
         try:
-            if stocks is None and (extra := [n for n in table if not match_name(n, first.columns)]):
+            extra = [name for name in series.names if not match_name(name, first.table.columns)]
+            if stocks is None and extra:
                 raise InputError(
                     f"The column {extra[0]!r} is not in the first run. Choose with stocks=."
                 )
-            runs.append(_one_run(table, clock, inside, outside, notes))
+            runs.append(_one_run(series, inside, outside, notes))
         except InputError as error:
             raise InputError(
-                f"In run {index + 1}: {error}" if len(tables) > 1 else str(error)
+                f"In run {index + 1}: {error}" if len(found) > 1 else str(error)
             ) from None
-    if len({each.index.name for each in runs}) > 1:
+    axes = [series.axis for series in found if series.axis]
+    if len({axis.elapsed()[1] if axis.is_dated else None for axis in axes}) > 1:
         raise InputError(
             "The runs' dates are spaced in different units. Give the times as numbers."
         )
+    runs = [each.rename_axis(runs[0].index.name) for each in runs]
     known = {name: number(name, value) for name, value in constants.items()}
     if clash := [name for name in known if name in inside + outside]:
         raise InputError(f"{clash[0]!r} is both a column and in constants. Keep one.")
-    return _sort_out(runs, inside, outside, known, notes)
+    reading, changes = _describe(found, inside + outside)
+    data = _sort_out(runs, inside, outside, known, notes)
+    return replace(data, reading=reading, reading_notes=changes)
+
+
+def _table(source: TableSource) -> pd.DataFrame:
+    return index_as_column(read_table(source)).rename(columns=str)
 
 
 def _names(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _split(table: pd.DataFrame, run: str) -> list[pd.DataFrame]:
-    name = find_column(table, run)
-    if table[name].isna().any():
-        raise InputError(f"The column {name!r} is empty in some rows. Name each row's run.")
-    return [rows.drop(columns=name) for _, rows in table.groupby(name, sort=False)]
+def _choose_columns(
+    series: TimeSeries, stocks: Sequence[str] | None, inputs: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    assert series.axis
+    clock = series.axis.labels.name
+    if twice := [n for n in (*_names(stocks or ()), *_names(inputs)) if match_name(n, [clock])]:
+        raise InputError(f"{twice[0]!r} is named twice among time, stocks and inputs. Keep one.")
+    if stocks is None and series.reshaped and series.reshaped.measures > 1:
+        raise InputError(
+            f"The table has several rows for each time, which give the series "
+            f"{listed(series.names)}. Choose among those with stocks=, or if they are runs of one "
+            "system, name the column that tells them apart with run=."
+        )
+    outside = [series.find(name) for name in _names(inputs)]
+    others = [name for name in series.names if name not in outside]
+    inside = others if stocks is None else [series.find(name) for name in _names(stocks)]
+    if twice := [name for name in inside if name in outside or inside.count(name) > 1]:
+        raise InputError(f"{twice[0]!r} is named twice among time, stocks and inputs. Keep one.")
+    if series.reshaped and len(inside) > MOST_VARIABLES:
+        raise InputError(f"The table has the series {listed(inside)}. Choose some with stocks=.")
+    return inside, outside
+
+
+def _describe(runs: list[TimeSeries], names: list[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """What was read, and those of its sentences that say what was changed."""
+    used = [[series.find(name) for name in names] for series in runs]
+    accounts = [series.describe(own) for series, own in zip(runs, used, strict=True)]
+    changes = [note for series, own in zip(runs, used, strict=True) for note in series.changes(own)]
+    if len(runs) == 1:
+        return tuple(accounts[0]), tuple(changes)
+    numbers: dict[str, list[int]] = {}
+    for at, account in enumerate(accounts, 1):
+        numbers.setdefault(account[0], []).append(at)
+    rows = sum(len(series.table) for series in runs)
+    reading = [f"Read {len(runs)} runs, with {rows:,} rows in all."]
+    reading += [f"Run {listed(at)}: {text.removeprefix('Read ')}" for text, at in numbers.items()]
+    reading += [note for account in accounts for note in account[1:]]
+    if any("Dropped" in note for note in reading):
+        reading = [note for note in reading if note != NOTHING_DROPPED]
+    return tuple(dict.fromkeys(reading)), tuple(dict.fromkeys(changes))
 
 
 def _one_run(
-    table: pd.DataFrame, clock: str, stocks: list[str], inputs: list[str], notes: list[str]
+    series: TimeSeries, stocks: list[str], inputs: list[str], notes: list[str]
 ) -> pd.DataFrame:
-    stamps, label = table[find_column(table, clock)], clock
-    if stamps.dtype.kind == "M":
-        if stamps.isna().any():
-            raise InputError(
-                f"The column {clock!r} lacks a date in row {stamps.isna().argmax() + 1}."
-            )
-        times, unit = elapsed(pd.DatetimeIndex(stamps))
-        label = f"{clock} ({unit})"
-        notes.append(f"Time counts {unit} from {stamps.min():%Y-%m-%d}.")
-    else:
-        times = numbers_in(table, stamps.name, gaps=False)
-    if (repeated := pd.Index(times).duplicated()).any():
-        row = int(repeated.argmax())
-        raise InputError(
-            f"The column {clock!r} repeats the time {stamps.iloc[row]} in data row {row + 1}. Keep "
-            "one row a time. For several runs, pass a list of tables, or name a column with run=."
-        )
-    columns = {name: numbers_in(table, find_column(table, name)) for name in stocks + inputs}
-    run = pd.DataFrame(columns, pd.Index(times, name=label)).sort_index()
+    if series.axis is None:
+        raise InputError("No column holds the time. Name it with time=.")
+    axis = series.axis.take(series.order)
+    times, label = axis.times.to_numpy(), str(axis.labels.name)
+    if axis.is_dated:
+        times, unit = axis.elapsed()
+        label = f"{label} ({unit}s)"
+        notes.append(f"Time counts {unit}s from {axis.times[0]:%Y-%m-%d}.")
+    run = series.numbers(map(series.find, stocks + inputs))
+    run = run.set_axis(stocks + inputs, axis=1).set_axis(pd.Index(times, float, name=label))
+    if series.reshaped:  # other series in the table may start sooner, or end later
+        run = run.loc[run.first_valid_index() : run.last_valid_index()]
     if len(run) < FEWEST_ROWS:
         raise InputError(f"There are {len(run)} rows, too few: it takes at least {FEWEST_ROWS}.")
     for name, count in run.count().items():

@@ -33,6 +33,8 @@ class Dynamics(Result):
         diagram: Its variables and causal links.
         notes: All of that in sentences.
         observed, simulated: For each run, the data and the model's version of them.
+        reading: What was read, in sentences: rows, period, first and last time, gaps, and what was
+            dropped.
     """
 
     model: StockFlow
@@ -47,6 +49,7 @@ class Dynamics(Result):
     notes: list[str]
     observed: list[pd.DataFrame]
     simulated: list[pd.DataFrame]
+    reading: tuple[str, ...] = ()
 
     @property
     def best(self) -> StockFlow:
@@ -68,20 +71,27 @@ class Dynamics(Result):
         """The equations, as an `aligned` environment."""
         return self.model.latex(digits)
 
-    def to_xmile(self, path: str | os.PathLike[str]) -> None:
-        """Write the model for Stella, Vensim, PySD and other tools."""
-        self.model.to_xmile(path)
+    def to_xmile(self, path: str | os.PathLike[str]) -> dict[str, str]:
+        """Write the model for Stella, Vensim and PySD, and return each name as the file has it."""
+        return self.model.to_xmile(path)
 
     def plot(self) -> Any:
         """The data against the model, and error against complexity."""
         return self._plot("dynamics")
 
+    def _opening(self) -> list[str]:
+        return [" ".join(self.reading)] * bool(self.reading)
+
+    def _further_notes(self) -> list[str]:
+        return [note for note in self.notes if note not in self.reading]
+
     def __repr__(self) -> str:
-        return "\n".join([repr(self.model), *self.notes])
+        return "\n".join([*self._opening(), repr(self.model), *self._further_notes()])
 
     def _repr_html_(self) -> str:
         equations = f"<pre>{html.escape(repr(self.model))}</pre>"
-        return equations + as_html(*self.notes, self.constants, self.checks)
+        details = as_html(*self._further_notes(), self.constants, self.checks)
+        return as_html(*self._opening()) + equations + details
 
 
 def verdict_notes(checks: pd.DataFrame, conserved: list[sympy.Expr]) -> list[str]:

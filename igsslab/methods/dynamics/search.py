@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from igsslab.errors import InputError, one_of, positive
@@ -51,9 +51,10 @@ def infer_dynamics(
 
     Args:
         data: A table with a row per time, or a list of them for several runs of one system.
-        time: The column of times. By default one that holds dates or has a name such as "time".
-        run: A column that tells several runs in one table apart.
-        stocks: The columns to explain. By default all the others that change.
+        time: The column of times. By default one that holds dates or periods, or has a name such
+            as "time".
+        run: A column that tells several runs in one table apart. One named like `run` is found.
+        stocks: The series to explain. By default all columns of numbers that change.
         inputs: Columns that act on the system from outside.
         constants: Known values, such as `{"N": 10_000}`. A constant column is one too.
         functions: From + - * /, "exp", "log", "sin", "cos" and "power". A list with none of the
@@ -88,13 +89,18 @@ def infer_dynamics(
             "out functions, require, forbid and signs, or use the default method."
         )
 
-    def work(runner: Runner) -> Dynamics:
+    def infer(runner: Runner) -> Dynamics:
         runner.share(runs)
         if isinstance(method, Ensemble):
             return EnsembleSearch(runs, method, float(euler_step or runs.interval), runner).run()
         search = SparseSearch(runs, allowed, demands, runner)
         search.run(None if euler_step is None else Scheme(True, float(euler_step)))
         return describe_search(search, runner.seed)
+
+    def with_reading(found: Dynamics) -> Dynamics:
+        # A stored result may have read the same numbers from a file that was laid out differently.
+        notes = [note for note in found.notes if note not in found.reading]
+        return replace(found, reading=runs.reading, notes=[*notes, *runs.reading_notes])
 
     def link(pair: tuple[int, int]) -> tuple[str, str]:
         return runs.variables[pair[0]], runs.stocks[pair[1]]
@@ -111,4 +117,5 @@ def infer_dynamics(
         "euler_step": euler_step and float(euler_step),
     }
     problem = Problem("infer_dynamics", settings, {"the data": (runs.runs, runs.notes)})
-    return conduct(problem, work, Options(seed, run_dir, workers, time_limit, progress))
+    options = Options(seed, run_dir, workers, time_limit, progress)
+    return with_reading(conduct(problem, lambda runner: with_reading(infer(runner)), options))

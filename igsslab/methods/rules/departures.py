@@ -10,14 +10,18 @@ import pandas as pd
 from igsslab.errors import InputError, positive, whole_number
 from igsslab.models import StationSim
 from igsslab.models.station.curves import STATISTICS, curves_table
-from igsslab.tables.columns import find_column, match_name, numbers_in
+from igsslab.tables.columns import find_column, is_text, match_name, numbers_in
+from igsslab.tables.headers import is_unnamed, names_a_run
 from igsslab.tables.read import TableSource, read_table
+from igsslab.tables.read_time import find_time, read_time
 
 _STEP, _EXIT, _RUN = (
     ("step", "time", "t", "time_step", "tick"),
     ("exit", "gate"),
     ("run", "replicate", "trial"),
 )
+LONGEST_STOPWATCH_START = 3600  # seconds; a first time after 01:00:00 is a time of day
+_ENTERED = ("entry_time", "entry_time_s", "entry_step", "entered")
 _LEFT = ("exit_time", "exit_time_s", "exit_step", "left")
 _COUNT, _CUMULATIVE = (
     ("count", "flow", "exits"),
@@ -39,13 +43,87 @@ def read_departures(
 
     Args:
         runs: The number of runs behind a summary that has no column `runs`.
-        step_length: The time that one step takes, in the unit of `exit_time`.
+        step_length: The time that one step takes, in the unit of `exit_time`. That is seconds
+            for dates and clock times, which count from each run's first entry or exit.
+
+    Returns:
+        A row for each step and exit. `attrs["reading"]` says what was read.
     """
     table = read_table(source)
-    table = table.reset_index(drop=not any(table.index.names))
+    labels = [name for name in table.index.names if name and not is_unnamed(name)]
+    table = table.reset_index(drop=not labels)
+    summary = _as_summary(_in_steps(table, station, step_length), station, runs)
+    summary.attrs["reading"] = _describe(table, summary)
+    return summary
+
+
+def _in_steps(table: pd.DataFrame, station: StationSim, step_length: float) -> pd.DataFrame:
+    """The table with its times as the station's steps, which count from 0."""
+    step_length = positive("step_length", step_length)
+    if left := _first(table, _LEFT):
+        times = _exit_times(table, left)
+        return table.assign(**{left: np.floor(times / step_length + 1e-9)})
+    if (step := _first(table, _STEP)) is None:
+        step = next(iter(find_time(table)), None)
+        if step is None or is_unnamed(step):
+            return table
+        table, step = (
+            table.rename(columns={step: "step"}).assign(step=_periods(table, step)),
+            "step",
+        )
+    elif table[step].dtype.kind not in "iuf":
+        table = table.assign(**{step: _periods(table, step)})
+    if (table[step].min(), table[step].max()) == (1, station.steps):
+        return table.assign(**{step: table[step] - 1})
+    return table
+
+
+def _periods(table: pd.DataFrame, column: str) -> np.ndarray:
+    """Each period of dates or clock times is one step. Numbers stay as they are."""
+    axis = read_time(table, [column])
+    if not axis.is_dated and axis.unit != "second":
+        return axis.times.to_numpy()
+    steps = np.zeros(len(table), int)
+    run = _run_numbers(table)
+    if axis.periods is None:
+        raise InputError(f"The times under {column!r} are uneven. Number the steps from 0 instead.")
+    for number in np.unique(run):  # runs may have been observed on different days
+        steps[run == number] = axis.periods[run == number] - axis.periods[run == number].min()
+    return steps
+
+
+def _exit_times(table: pd.DataFrame, left: str) -> np.ndarray:
+    """Numbers as they are. Dates and clock times become seconds since their run's first entry."""
+    if not (is_text(table[left]) or table[left].dtype.kind in "mM"):
+        return numbers_in(table, left, least=0)
+    columns = [name for name in (left, _first(table, _ENTERED)) if name]
+    moments = pd.concat([table[name] for name in columns], ignore_index=True).dropna()
+    axis = read_time(moments.to_frame(left), [left])
+    times = axis.times
+    seconds = (times - times.min()).total_seconds() if axis.is_dated else times
+    found = pd.Series(seconds, moments.index).reindex(range(len(columns) * len(table)))
+    if axis.is_dated or times.min() >= LONGEST_STOPWATCH_START:
+        found -= found.groupby(np.tile(_run_numbers(table), len(columns))).transform("min")
+    return found.to_numpy()[: len(table)]
+
+
+def _describe(table: pd.DataFrame, summary: pd.DataFrame) -> str:
+    values = summary[[name for name in STATISTICS[::2] if name in summary]]
+    steps = summary.loc[values.notna().any(axis=1), "step"]
+    absent = int(steps.max() - steps.min() + 1 - steps.nunique()) if len(steps) else 0
+    gaps = f"Gaps: {absent:,} step(s) with no value." if absent else "There are no gaps."
+    aside = [f"Dropped or changed: {note!r}." for note in table.attrs.get("notes", [])]
+    return (
+        f"Read {len(table):,} rows, as {summary['runs'].max()} run(s) at "
+        f"{summary['exit'].nunique()} exit(s), with a period of 1 step, from {steps.min()} to "
+        f"{steps.max()}. {gaps} {' '.join(aside) or 'No row was dropped.'}"
+    )
+
+
+def _as_summary(table: pd.DataFrame, station: StationSim, runs: int | None) -> pd.DataFrame:
     statistics = {name: found for name in STATISTICS if (found := match_name(name, table.columns))}
     if left := _first(table, _LEFT):
-        return _from_pedestrians(table, station, left, positive("step_length", step_length))
+        return _from_pedestrians(table, station, left)
     if _first(table, _STEP) is None:
         raise InputError(
             f"The target lacks step, or exit_time for a row per pedestrian. It has {list(table)}."
@@ -72,7 +150,8 @@ def read_departures(
 
 def _lengthened(table: pd.DataFrame, exits: int) -> pd.DataFrame:
     """A column for each exit and statistic becomes a row for each exit."""
-    shared = [name for names in (_STEP, _RUN, ("runs", "n")) if (name := _first(table, names))]
+    found = _first(table, _STEP), _run_column(table), _first(table, ("runs", "n"))
+    shared = [name for name in found if name]
     parts: dict[int, dict[str, pd.Series]] = {}
     for column in (name for name in table if name not in shared):
         words = str(column).lower()
@@ -117,8 +196,12 @@ def whole_numbers(table: pd.DataFrame, column: str, count: int, reason: str) -> 
     return values.astype(int)
 
 
+def _run_column(table: pd.DataFrame) -> str | None:
+    return _first(table, _RUN) or next(filter(names_a_run, table.columns), None)
+
+
 def _run_numbers(table: pd.DataFrame) -> np.ndarray:
-    if (column := _first(table, _RUN)) is None:
+    if (column := _run_column(table)) is None:
         return np.zeros(len(table), int)
     if table[column].isna().any():
         raise InputError(f"The column {column!r} is empty in some rows. Name each row's run.")
@@ -138,14 +221,9 @@ def _summary(flow: np.ndarray, cumulative: np.ndarray) -> pd.DataFrame:
     )
 
 
-def _from_pedestrians(
-    table: pd.DataFrame, station: StationSim, left: str, step_length: float
-) -> pd.DataFrame:
+def _from_pedestrians(table: pd.DataFrame, station: StationSim, left: str) -> pd.DataFrame:
     """Those with no exit time had not left when the observation ended."""
-    run, steps = (
-        _run_numbers(table),
-        np.floor(numbers_in(table, left, least=0) / step_length + 1e-9),
-    )
+    run, steps = _run_numbers(table), table[left].to_numpy()
     if (late := steps >= station.steps).any():
         raise InputError(
             f"The pedestrian in data row {late.argmax() + 1} leaves at step {steps[late][0]:g}, "

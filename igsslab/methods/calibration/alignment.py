@@ -1,0 +1,197 @@
+"""Line a model's output up with the observations, row by row and series by series."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from igsslab.errors import InputError
+from igsslab.methods.calibration.observations import Observations
+from igsslab.tables.columns import match_name
+from igsslab.tables.periods import YEARS
+from igsslab.tables.read import read_table
+from igsslab.tables.read_time import find_time, read_time
+
+ENDED_EARLY = "The run ended early"
+
+
+class ShapeError(InputError):
+    """The model's output cannot be lined up with the observations."""
+
+
+class EndedEarlyError(ShapeError):
+    """The output stops before the observations do, as when an epidemic dies out."""
+
+
+class Aligned(NamedTuple):
+    """The output in the shape of the observations, how many rows it had, and how they matched."""
+
+    values: np.ndarray
+    length: int
+    by_label: bool
+
+
+def align(output: Any, observations: Observations) -> Aligned:
+    """Match by label where both have labels, and otherwise by position."""
+    if isinstance(output, Mapping):
+        scalars = all(np.ndim(value) == 0 for value in output.values())
+        output = _attempt(pd.Series if scalars else pd.DataFrame, output)
+    if isinstance(output, pd.DataFrame) and len(output):
+        output = _observed_columns(output, observations)
+    values = _attempt(lambda x: np.asarray(x, dtype=float), output)
+    if values.ndim and not len(values):
+        raise EndedEarlyError(f"{ENDED_EARLY}: the model returned no rows.")
+    if output is None or values.ndim > 2 or not values.size:
+        raise ShapeError(f"The model must return one series or several, not {output!r:.80}.")
+    one_number = values.ndim == 0
+    values = values.reshape(1 if one_number else len(values), -1)
+    if values.shape[1] != observations.table.shape[1] or (
+        one_number and len(observations.table) > 1
+    ):
+        raise ShapeError(_wrong_size(values.shape, observations))
+    if observations.labelled and isinstance(output, pd.Series | pd.DataFrame):
+        rows = _rows_by_label(output.index, observations)
+        if rows is not None:
+            return Aligned(np.where(rows[:, None] < 0, np.nan, values[rows]), len(values), True)
+    return Aligned(values[rows_by_position(len(values), observations)], len(values), False)
+
+
+def rows_by_position(length: int, observations: Observations) -> np.ndarray:
+    """For each observed row, its place in an output of `length` rows that has no labels.
+
+    Periods that the observations leave out still count as periods of the model.
+    """
+    axis, count = observations.axis, len(observations.table)
+    if length == count:
+        return np.arange(count)
+    needed = count
+    if axis and axis.is_count:
+        labels = axis.times.to_numpy(int)
+        first, last = labels.min(), labels.max()
+        span = last - first + 1
+        numbers_the_steps = 0 <= first < YEARS.start and not observations.only_rows
+        if numbers_the_steps and length > last and (first or span > count):
+            return labels - (first == 1)  # those who count from day 1 have no day 0
+        if length == span:
+            return labels - first
+        if numbers_the_steps and first and length == last:
+            return labels - 1
+        needed = last + (first == 0) if numbers_the_steps else span
+    if axis and axis.periods is not None and not observations.only_rows:
+        periods = axis.periods.max() + 1
+        # Twice as many rows suggests another unit of time, rather than a few missing last rows.
+        if length == periods or max(periods, needed) < length < 2 * periods:
+            return axis.periods
+        needed = max(needed, periods)
+    size = _wrong_size((length, observations.table.shape[1]), observations)
+    if length < needed:
+        raise EndedEarlyError(f"{ENDED_EARLY}, after {length:,} of {needed:,} rows. {size}")
+    raise ShapeError(size)
+
+
+def explain_positions(length: int, observations: Observations) -> list[str]:
+    """A note, if there was more than one way to line up an output of `length` rows."""
+    axis, rows = observations.axis, rows_by_position(length, observations)
+    if axis is None or axis.periods is None:
+        return []
+    periods = axis.periods.max() + 1
+    if length == len(rows) < periods:
+        return [
+            f"The model returns a value for each of the {length} rows, so it is taken to skip the "
+            f"gaps as the data do. If it runs through every period, make it return {periods}."
+        ]
+    if (rows.min(), rows.max()) == (0, length - 1):
+        return []
+    return [
+        f"The model returns {length} rows with no times, and {axis.label(int(rows.argmin()))} was "
+        f"compared with row {rows.min() + 1} of them. If that is wrong, index its output by time."
+    ]
+
+
+def _observed_columns(output: pd.DataFrame, observations: Observations) -> pd.DataFrame:
+    table, named = observations.table, observations.named
+    label = table.index.name
+    if label is not None and (own := match_name(label, output.columns)) is not None:
+        output = output.set_index(own)
+    found = [match_name(name, output.columns) for name in table.columns]
+    if named and None not in found:
+        return output[found]
+    if output.shape[1] == table.shape[1] and (output.shape[1] == 1 or not named):
+        return output
+    raise ShapeError(
+        f"The observations have the series {list(table)[:20]}, but the model returns "
+        f"{list(output)}. Give them the same names, or choose one with igsslab.read_series. If one "
+        "is the time, name it with time=."
+    )
+
+
+def _rows_by_label(labels: pd.Index, observations: Observations) -> np.ndarray | None:
+    """Each observed row's place among `labels`, or -1. None if they only number the rows."""
+    wanted, axis = observations.table.index, observations.axis
+    if labels.equals(wanted):
+        return np.arange(len(labels))
+    numbers_rows = labels.equals(pd.RangeIndex(len(labels)))
+    on_a_calendar = axis is not None and (axis.is_dated or not axis.times.equals(axis.labels))
+    if labels.has_duplicates:
+        twice = labels[labels.duplicated()][0]
+        raise ShapeError(f"The model returns the label {twice} twice. Return one row for each.")
+    rows, seen = _places(wanted, labels), observations.table.notna().any(axis=1).to_numpy()
+    if (rows[seen] >= 0).all() and not (on_a_calendar and numbers_rows):
+        return rows
+    if axis and numbers_rows and axis.is_count and not on_a_calendar:
+        # Rows 0 to 19 against the years 2001 to 2020, or against days 1 to 20.
+        one_each = axis.times.min() == 1 and axis.times.max() == len(labels)
+        on_a_calendar = one_each or axis.times.min() >= YEARS.start
+    if on_a_calendar and labels.dtype.kind in "iu" and (numbers_rows or (rows < 0).all()):
+        return None
+    ends_early = False
+    if axis and (times := _times_of(labels, wanted.name)) is not None:
+        rows = _places(axis.times, times)  # the same times may be written in another way
+        absent = axis.times[(rows < 0) & seen]
+        if absent.empty:
+            return rows
+        ends_early = axis.is_dated == (times.dtype.kind == "M") and absent.min() > times.max()
+    message = (
+        f"The model's {len(labels)} rows are labelled {labels[0]} to {labels[-1]}, so none "
+        f"matches {wanted[(rows < 0) & seen][0]} among the {len(wanted)} observed. Label both "
+        "alike, or pass the observations as an array to compare by position."
+    )
+    raise EndedEarlyError(f"{ENDED_EARLY}. {message}") if ends_early else ShapeError(message)
+
+
+def _times_of(labels: pd.Index, name: Any) -> pd.Index | None:
+    with contextlib.suppress(InputError):
+        named = labels if any(labels.names) or labels.nlevels > 1 else labels.rename(name or "time")
+        table = read_table(named.to_frame(index=False))
+        if clock := find_time(table) if labels.nlevels > 1 else list(table):
+            times = read_time(table, clock).times
+            return times if times.is_unique else None
+    return None
+
+
+def _places(wanted: pd.Index, labels: pd.Index) -> np.ndarray:
+    if not {labels.dtype.kind, wanted.dtype.kind} <= set("iuf"):
+        return labels.get_indexer(wanted)
+    order, slack = labels.argsort(), 1e-12 * np.abs(wanted).max()  # 0.1 + 0.2 is the label 0.3
+    in_order = labels[order].astype(float)
+    rows = in_order.get_indexer(wanted.astype(float), method="nearest", tolerance=slack)
+    return np.where(rows < 0, -1, order[rows])
+
+
+def _wrong_size(shape: tuple[int, ...], observations: Observations) -> str:
+    return (
+        f"The model's output has the shape {shape}, but the observations have "
+        f"{observations.table.shape} (rows, series). Return one value for each observation, or "
+        "label both with an index. If a column of the observations is the time, name it with time=."
+    )
+
+
+def _attempt(convert: Any, output: Any) -> Any:
+    try:
+        return convert(output)
+    except (TypeError, ValueError) as error:
+        raise ShapeError(f"The model must return series of numbers ({error}).") from None

@@ -1,0 +1,53 @@
+"""Runs that end early, as when an epidemic dies out. Each counts as one failed call."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from igsslab.methods.calibration.alignment import ENDED_EARLY, explain_positions, rows_by_position
+from igsslab.methods.calibration.observations import Observations
+from igsslab.runs.evaluation import Evaluation, Outcome
+
+Calls = Sequence[Evaluation[np.ndarray]]
+
+
+def full_run(calls: Calls) -> tuple[int, bool] | None:
+    """The rows of the longest output, and whether they were matched by label."""
+    shapes = [call.outcome.details["rows"] for call in calls if "rows" in call.outcome.details]
+    return max(map(tuple, shapes), default=None)
+
+
+def fail_short_runs(
+    calls: Calls, full: tuple[int, bool] | None, observations: Observations
+) -> list[Evaluation[np.ndarray]]:
+    """Fail the short runs that passed for whole ones.
+
+    If 20 weeks have 18 rows, a run that dies out after 18 weeks looks like one value for each row.
+    Only the longer runs beside it show that it is not.
+    """
+
+    def is_short(outcome: Outcome) -> bool:
+        length, by_label = outcome.details.get("rows", (math.inf, True))
+        if full is None or by_label or length >= full[0]:
+            return False
+        return full[1] or not np.array_equal(
+            rows_by_position(length, observations), rows_by_position(full[0], observations)
+        )
+
+    def failed(outcome: Outcome) -> Outcome:
+        assert full
+        cause = f"{ENDED_EARLY}, after {outcome.details['rows'][0]:,} of {full[0]:,} rows."
+        return Outcome(math.inf, failure=cause)
+
+    return [
+        replace(call, outcome=failed(call.outcome)) if is_short(call.outcome) else call
+        for call in calls
+    ]
+
+
+def alignment_notes(full: tuple[int, bool] | None, observations: Observations) -> list[str]:
+    return [] if full is None or full[1] else explain_positions(full[0], observations)

@@ -1,0 +1,143 @@
+"""Read a long text table with pandas, after its first and last lines have shown the layout."""
+
+from __future__ import annotations
+
+import io
+import re
+import warnings
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from igsslab.errors import InputError
+from igsslab.tables.cells import Cells, split_text
+from igsslab.tables.column_types import typed_columns
+from igsslab.tables.layout import Layout
+from igsslab.tables.numbers import MISSING, find_decimal_mark, is_number, to_number
+
+SAMPLE_CELLS = 50_000  # from the top; enough to show each column's kind and its decimal mark
+LAST_LINES = 30  # enough for any footnotes
+_GAPS = sorted(
+    {spelled for gap in MISSING for spelled in (gap, gap.upper(), gap.title())} | {"NaN"}
+)
+
+
+def sample_ends(text: str, separator: str | None, cells: int) -> Cells | None:
+    """The first and last lines, with their true numbers. None if there is little between them."""
+    lines = text.count("\n") + 1
+    first_lines = max(SAMPLE_CELLS * lines // cells, 2 * LAST_LINES)
+    if lines < 4 * first_lines:
+        return None
+    head = "".join(line[0] for line in islice(re.finditer(r".*\n", text), first_lines))
+    end = len(text)
+    while end and text[end - 1] in f" \r\n{separator}":
+        end -= 1
+    for _ in range(LAST_LINES):
+        end = max(text.rfind("\n", 0, end), len(head) - 1)
+    try:
+        top, bottom = split_text(head, separator), split_text(text[end + 1 :], separator)
+    except InputError:  # a cut fell inside a quoted cell
+        return None
+    skipped = text.count("\n", 0, end + 1)
+    numbers = top.lines + [skipped + line for line in bottom.lines]
+    return Cells(top.rows + bottom.rows, numbers, separator, quoted=top.quoted)
+
+
+def read_bulk(
+    text: str, sample: Layout, separator: str | None, decimal: str | None, dayfirst: bool | None
+) -> dict[str, pd.Series]:
+    """All the rows of the table that `sample` shows the ends of."""
+    assert sample.body
+    first, last, places = sample.body
+    raw = text.encode()
+    end = len(raw)
+    for _ in range(raw.count(b"\n") + 1 - last):
+        end = raw.rfind(b"\n", 0, end)
+    start = sum(map(len, islice(io.BytesIO(raw), first - 1)))
+    raw = raw[start:end]
+    numbers = _plain_numbers(sample, separator, decimal)
+    marks = {mark for mark in numbers.values() if mark}
+    mark = decimal or (min(marks) if len(marks) == 1 else ".")
+    as_text = [name for name in places if numbers.get(name, "") not in (mark, None)]
+    table = _read_csv(raw, places, separator, mark, as_text, first)
+    # Further down, a column may have a word in it, or a 1.234 that the sample does not settle.
+    unsettled = not (decimal or separator == "," or mark in numbers.values())
+    surprises = [
+        name
+        for name, cells in table.items()
+        if name not in as_text and cells.dtype.kind not in ("iu" if unsettled else "iuf")
+    ]
+    if surprises:
+        as_text += surprises
+        table = _read_csv(raw, places, separator, mark, as_text, first)
+    if len(places) > 1:
+        empty = table.isna()
+        empty[as_text] = table[as_text] == ""
+        table = table[~empty.all(axis=1)].reset_index(drop=True)
+    texts = {name: table[name].fillna("").tolist() for name in as_text}
+    known = decimal or (mark if marks == {mark} else None)
+    return dict(table.items()) | typed_columns(texts, separator, known, dayfirst)
+
+
+def _plain_numbers(
+    sample: Layout, separator: str | None, decimal: str | None
+) -> dict[str, str | None]:
+    """The sample's columns of numbers with no thousands marks, and any decimal mark in each."""
+    texts = {
+        name: [cell for cell in cells if cell.lower() not in MISSING]
+        for name, cells in sample.columns.items()
+    }
+    texts = {name: cells for name, cells in texts.items() if all(map(is_number, cells))}
+    marks = dict.fromkeys(texts, decimal) if decimal else find_decimal_mark(texts, separator)
+    found = {}
+    for name, cells in texts.items():
+        mark = marks[name]
+        plain = re.compile(rf"[-+\d{mark}eE]+")
+        if all(plain.fullmatch(cell) and to_number(cell, mark) is not None for cell in cells):
+            found[name] = mark if any(mark in cell for cell in cells) else None
+    return found
+
+
+def _read_csv(
+    raw: bytes,
+    places: dict[str, int],
+    separator: str | None,
+    decimal: str,
+    as_text: list[str],
+    first_line: int,
+) -> pd.DataFrame:
+    # Spare columns take trailing separators, and show any cell that has no name above it.
+    width = max(raw.partition(b"\n")[0].count((separator or "\0").encode()), *places.values()) + 2
+    text_places = {places[name] for name in as_text}
+    options: dict[str, Any] = {
+        "sep": r"\s+" if separator == " " else separator or "\0",
+        "names": range(max(places.values()) + 2 if separator == " " else width),
+        "dtype": dict.fromkeys(text_places, object),
+        "na_values": {at: [] if at in text_places else _GAPS for at in range(width)},
+        "skip_blank_lines": len(places) > 1,
+    }
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        options["float_precision"] = "round_trip"  # later versions are exact by default
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such columns are read again
+            table = pd.read_csv(
+                io.BytesIO(raw),
+                decimal=decimal,
+                keep_default_na=False,
+                skipinitialspace=True,
+                **options,
+            )
+    except pd.errors.ParserError as error:
+        raise InputError(
+            f"Its rows cannot be split ({str(error).strip()}, counting from line {first_line}). "
+            "Check its quotes and separators."
+        ) from None
+    stray = table.drop(columns=list(places.values())).notna().any(axis=1)
+    if stray.any():
+        raise InputError(
+            f"Data row {stray.argmax() + 1} has a cell with no name above it. Name every column, "
+            "or quote cells that hold the separator."
+        )
+    return table[list(places.values())].set_axis(list(places), axis=1)
