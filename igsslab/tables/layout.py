@@ -70,6 +70,12 @@ def find_table(cells: Cells, header_line: int | None) -> Layout:
         return sideways
     start = _header_index(rows, header_line, quoted=cells.quoted and cells.separator == " ")
     header, stop = rows[start][1], len(rows)
+    if cells.separator == " ":  # spaces have cut the footnotes into words
+        for at in range(stop - 1, start + 1, -1):
+            line, words = rows[at]
+            if not re.match(r"#|[^\W\d]+:", words[0]) and any(map(_is_value, words)):
+                break
+            rows[at] = line, [" ".join(words)]
     while (
         _filled(header) > 1 and stop > start + 2 and _is_note(rows[stop - 1][1], rows[start + 1][1])
     ):

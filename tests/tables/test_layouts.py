@@ -176,7 +176,8 @@ TWO_RUNS = {
     "spreadsheet with steps": lines(
         ',"{0}","{1}","{0}","{2}"',
         NETLOGO + '"[run number]","1","1","2","2"\n"gain","4",,"5",\n'
-        '"[total steps]","9","9","9","9"\n\n"[all run data]","[step]","count sheep","[step]","count sheep"\n',
+        '"[total steps]","9","9","9","9"\n\n'
+        '"[all run data]","[step]","count sheep","[step]","count sheep"\n',
     ),
 }  # fmt: skip
 
