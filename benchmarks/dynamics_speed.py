@@ -9,8 +9,8 @@ import numpy as np
 import igsslab
 from benchmarks.measure import side_by_side
 from igsslab.methods.dynamics.data import read_runs
-from igsslab.methods.dynamics.member import Brief, Members
-from igsslab.methods.dynamics.member_kernel import tune_and_score
+from igsslab.methods.dynamics.ensemble.equation_search import Brief, Members
+from igsslab.methods.dynamics.ensemble.kernel import tune_and_score
 from igsslab.models import StockFlow
 from igsslab.optimizers.cartesian_gp import CartesianGP
 from tests.references.cases import CASE_1, CASE_2

@@ -16,18 +16,18 @@ if TYPE_CHECKING:
     from igsslab.methods.calibration.fit import Fit
     from igsslab.methods.calibration.hull import Hull
     from igsslab.methods.calibration.search import calibrate
-    from igsslab.methods.conduct import interrupted, load
-    from igsslab.methods.dynamics.ensemble import complexity_invariant_distance
-    from igsslab.methods.dynamics.member import Ensemble
+    from igsslab.methods.dynamics.ensemble.equation_search import Ensemble
+    from igsslab.methods.dynamics.ensemble.search import complexity_invariant_distance
     from igsslab.methods.dynamics.result import Dynamics
     from igsslab.methods.dynamics.search import infer_dynamics
     from igsslab.methods.rules.departures import read_departures
     from igsslab.methods.rules.discovery import Discovery
     from igsslab.methods.rules.search import discover_rules, score_rules
+    from igsslab.methods.run_search import interrupted, load
     from igsslab.methods.stored import stored
-    from igsslab.methods.sweep import sweep
+    from igsslab.methods.sweeps.sweep import sweep
     from igsslab.methods.town import build_town
-    from igsslab.models.from_file import load_function
+    from igsslab.models.adapters.python_file import load_function
     from igsslab.models.rule import Rule
     from igsslab.optimizers.pso import Swarm
     from igsslab.optimizers.tree_gp import Evolution
@@ -53,19 +53,19 @@ __all__, __getattr__, __dir__ = lazy_names(
         "methods.calibration.fit": "Fit",
         "methods.calibration.hull": "Hull",
         "methods.calibration.search": "calibrate",
-        "methods.conduct": "interrupted load",
-        "methods.dynamics.ensemble": "complexity_invariant_distance",
-        "methods.dynamics.member": "Ensemble",
+        "methods.run_search": "interrupted load",
+        "methods.dynamics.ensemble.search": "complexity_invariant_distance",
+        "methods.dynamics.ensemble.equation_search": "Ensemble",
         "methods.dynamics.result": "Dynamics",
         "methods.dynamics.search": "infer_dynamics",
         "methods.rules.departures": "read_departures",
         "methods.rules.discovery": "Discovery",
         "methods.rules.search": "discover_rules score_rules",
         "methods.stored": "stored",
-        "methods.sweep": "sweep",
+        "methods.sweeps.sweep": "sweep",
         "methods.town": "build_town",
         "models": "",
-        "models.from_file": "load_function",
+        "models.adapters.python_file": "load_function",
         "models.rule": "Rule",
         "optimizers.pso": "Swarm",
         "optimizers.tree_gp": "Evolution",

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from igsslab.cores import CORES, core_count
 from igsslab.launch.catalog import Notebook, Value
 from igsslab.launch.execute import NotebookError, run_notebook
-from igsslab.runs import ambient
+from igsslab.runs.environment import SCHEDULER, STORE
 
 
 def run_notebooks(
@@ -30,7 +30,7 @@ def run_notebooks(
     the papers' scale take turns, with all the cores.
     """
     if scheduler:
-        from igsslab.runs.cluster import connect
+        from igsslab.runs.workers.cluster import connect
 
         connect(scheduler)  # to refuse a wrong address now
     quick = all(values.get("scale") != "paper" for _, values in plan)
@@ -41,8 +41,8 @@ def run_notebooks(
         for journal in own_store.glob("*-*/journal.sqlite*") if fresh else ():
             journal.unlink()
         environment = {
-            ambient.STORE: str(own_store),
-            ambient.SCHEDULER: scheduler or "",
+            STORE: str(own_store),
+            SCHEDULER: scheduler or "",
             CORES: str(core_count() // lanes),
         }
         try:

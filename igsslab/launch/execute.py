@@ -19,8 +19,8 @@ from papermill.translators import PythonTranslator
 from igsslab.launch.catalog import Notebook, Value
 from igsslab.launch.cell_progress import CellProgress
 from igsslab.launch.kernel import ThisPython
-from igsslab.runs import ambient
-from igsslab.runs.lock import LOCK, try_lock
+from igsslab.runs.environment import STATUS
+from igsslab.runs.journal.lock import LOCK, try_lock
 
 CAUSE_LINES = 6
 
@@ -62,7 +62,7 @@ def run_notebook(
         executed = staging / notebook.path.name
         given = {**values, "out": str(staging)} if "out" in notebook.parameters else dict(values)
         status = attempt.absolute() / "status"
-        kernel = ThisPython.set_up({**environment, ambient.STATUS: str(status)}, stop)
+        kernel = ThisPython.set_up({**environment, STATUS: str(status)}, stop)
         cause = _execute(notebook, given, executed, kernel, CellProgress(notebook.name, status))
         if stop.is_set():
             raise KeyboardInterrupt

@@ -8,9 +8,9 @@ from typing import ParamSpec, TypeVar, cast
 
 from igsslab.errors import InputError
 from igsslab.methods import stored_types
-from igsslab.runs import ambient
-from igsslab.runs.ledger import Ledger
-from igsslab.runs.problem import Problem
+from igsslab.runs import environment
+from igsslab.runs.journal.description import RunDescription
+from igsslab.runs.journal.run_folder import RunFolder
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -25,14 +25,16 @@ def stored(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
 
     @functools.wraps(function)
     def recall(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
-        problem = Problem("stored", inputs={"function": function, "arguments": (args, kwargs)})
-        if not (ledger := Ledger.open(None, problem, 0, stored_types)):
+        problem = RunDescription(
+            "stored", inputs={"function": function, "arguments": (args, kwargs)}
+        )
+        if not (ledger := RunFolder.open(None, problem, 0, stored_types)):
             return function(*args, **kwargs)
         if ledger.result is not None:
             return cast(Value, ledger.result[0])
         lost = ["result"]
         try:
-            with ambient.stored_as_a_whole():
+            with environment.stored_as_a_whole():
                 value = function(*args, **kwargs)
             if lost := ledger.finish([value]):
                 raise InputError(

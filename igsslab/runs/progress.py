@@ -8,7 +8,7 @@ import time
 import warnings
 from dataclasses import dataclass, field
 
-from igsslab.runs import ambient
+from igsslab.runs import environment
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # tqdm warns in a notebook that lacks ipywidgets
@@ -49,7 +49,7 @@ class Bar:
     """By default it shows only where someone is watching."""
 
     def __init__(self, label: str, total: int | None, show: bool | None) -> None:
-        self._file = ambient.status_file() if show is None else None
+        self._file = environment.status_file() if show is None else None
         watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
         self._bar = tqdm(
             desc=label,

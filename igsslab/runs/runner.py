@@ -13,15 +13,15 @@ from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 from igsslab.cores import one_blas_thread
 from igsslab.errors import InputError, ModelError, whole_number
-from igsslab.runs.dispatch import TICK, Job
 from igsslab.runs.evaluation import Candidate, Evaluation, Outcome, Task
 from igsslab.runs.global_random import CALLS_AS_PROOF, RandomWatch, caution
-from igsslab.runs.ledger import Ledger
+from igsslab.runs.journal.description import RunDescription
+from igsslab.runs.journal.run_folder import RunFolder
 from igsslab.runs.partial import Lead, Partial, Row
-from igsslab.runs.problem import Problem
 from igsslab.runs.progress import Bar, Pace
 from igsslab.runs.warn import warn
-from igsslab.runs.workers import Pool, Workers
+from igsslab.runs.workers.dispatch import TICK, Job
+from igsslab.runs.workers.pool import Pool, Workers
 from igsslab.seeds import evaluation_seed, resolve_seed
 
 PATIENCE = 100  # failures, with no success before them, after which a run gives up
@@ -48,14 +48,14 @@ class Runner:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: RunDescription,
         *,
         seed: int | None,
         budget: int | None = None,
         workers: Workers = None,
         time_limit: float | None = None,
         progress: Watcher = None,
-        ledger: Ledger | None = None,
+        ledger: RunFolder | None = None,
     ) -> None:
         self.header = ledger.header if ledger else problem.header(resolve_seed(seed))
         self.seed: int = self.header["seed"]

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.runs.codec import Packer
 from igsslab.runs.evaluation import Outcome
+from igsslab.runs.journal.codec import Packer
 
 TIME_NAMES = ("step", "tick", "t", "time", "date", "day", "week", "month", "year")
 OWN_COLUMNS = ("point", "replicate", "seed", "failure")

@@ -17,7 +17,7 @@ from igsslab.errors import InputError
 from igsslab.methods.dynamics.data import read_runs
 from igsslab.methods.dynamics.result import Dynamics
 from igsslab.methods.dynamics.search import infer_dynamics
-from igsslab.methods.dynamics.terms import ARITHMETIC, FUNCTIONS
+from igsslab.methods.dynamics.sparse.terms import ARITHMETIC, FUNCTIONS
 from igsslab.models import StockFlow
 from igsslab.plots import causal_loop_diagram, stock_flow_diagram
 from igsslab.plots.live import LiveFigure, heading

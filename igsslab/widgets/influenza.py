@@ -16,7 +16,7 @@ from igsslab.errors import InputError
 from igsslab.methods.calibration.fit import Fit
 from igsslab.methods.calibration.losses import Loss
 from igsslab.methods.calibration.search import calibrate
-from igsslab.methods.sweep import sweep
+from igsslab.methods.sweeps.sweep import sweep
 from igsslab.models import Influenza, Town
 from igsslab.plots.live import LiveFigure, heading
 from igsslab.plots.style import BLUE, INK, RED

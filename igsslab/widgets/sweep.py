@@ -16,7 +16,7 @@ from igsslab import plots
 from igsslab.errors import InputError
 from igsslab.methods.calibration.bounds import Bound, read_bounds
 from igsslab.methods.calibration.objective import Model, check_model
-from igsslab.methods.sweep import sweep
+from igsslab.methods.sweeps.sweep import sweep
 from igsslab.models import Influenza
 from igsslab.plots.export import write_csv
 from igsslab.plots.sweeps import numeric_outputs

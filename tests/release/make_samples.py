@@ -12,7 +12,7 @@ from unittest import mock
 import igsslab
 from tests.release.stored_calls import CALLS, SAMPLES
 
-ADD = "igsslab.runs.journal.Writer.add"
+ADD = "igsslab.runs.journal.database.Writer.add"
 
 
 def run(call, folder, interrupt_after=None):

@@ -18,7 +18,7 @@ from hypothesis.extra import numpy as arrays
 import igsslab
 from igsslab import InputError
 from igsslab.methods import stored_types
-from igsslab.runs.codec import Packer, unpack
+from igsslab.runs.journal.codec import Packer, unpack
 from tests.runs.jobs import assert_same, calibrate
 
 STORED = Path(__file__).parent / "stored"

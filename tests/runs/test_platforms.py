@@ -15,9 +15,10 @@ import psutil
 import pytest
 
 import igsslab
-from igsslab.runs import child_main, journal
-from igsslab.runs.lock import try_lock
-from igsslab.runs.network import on_a_network
+from igsslab.runs.journal import database as journal
+from igsslab.runs.journal.file_systems import on_a_network
+from igsslab.runs.journal.lock import try_lock
+from igsslab.runs.workers import child_main
 from tests.runs.jobs import assert_same, calibrate, decay
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="forks, or makes links")
@@ -45,7 +46,8 @@ def at_call(number, action):
 def test_copying_a_live_run_keeps_other_writers_out(tmp_path):
     folder, said = tmp_path / "run", []
     second_writer = (
-        "import sys, pathlib, igsslab.runs.journal as j; j.Writer(pathlib.Path(sys.argv[1]))"
+        "import sys, pathlib, igsslab.runs.journal.database as j\n"
+        "j.Writer(pathlib.Path(sys.argv[1]))"
     )
 
     def copy():
@@ -74,7 +76,7 @@ def test_a_reader_leaves_the_memory_of_a_copied_run_alone(tmp_path):
 
 FORKING = """
 import os, pathlib, sys, time
-from igsslab.runs.lock import try_lock
+from igsslab.runs.journal.lock import try_lock
 folder = pathlib.Path(sys.argv[1])
 lock = try_lock(folder)
 if os.fork() == 0:

@@ -13,7 +13,7 @@ import pytest
 
 import igsslab
 from igsslab import InputError, ModelError, Swarm
-from igsslab.runs import journal
+from igsslab.runs.journal import database as journal
 from tests.runs import jobs
 from tests.runs.jobs import JOBS, assert_same, calibrate, decay
 

@@ -6,7 +6,7 @@ import pytest
 from igsslab import InputError, ModelError
 from igsslab.optimizers.stepwise import Stepwise
 from igsslab.runs.evaluation import Outcome, Task
-from igsslab.runs.problem import Problem
+from igsslab.runs.journal.description import RunDescription
 from igsslab.runs.runner import Runner
 
 
@@ -21,7 +21,7 @@ class Counting(Stepwise):
 
 def search(score, reserve=0, cost=1, **options):
     optimizer = Counting()
-    with Runner(Problem("test"), seed=1, **options) as runner:
+    with Runner(RunDescription("test"), seed=1, **options) as runner:
         history = runner.search(Task(score, cost, releases_gil=True), optimizer, reserve)
     return optimizer, history, runner
 

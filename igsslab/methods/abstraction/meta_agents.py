@@ -14,7 +14,7 @@ from igsslab.methods.abstraction.learners import LEARNERS, MOST_EXAMPLES, Predic
 from igsslab.methods.abstraction.meta_result import FLAT, Abstraction, correlate
 from igsslab.methods.abstraction.meta_settings import MetaAgents
 from igsslab.models.network import AgentNetwork
-from igsslab.runs.problem import plain_values, versions
+from igsslab.runs.journal.description import plain_values, versions
 from igsslab.seeds import derive_seed, resolve_seed
 
 SHORTEST_GAP, LONGEST_GAP = 2, 100  # steps between spot checks

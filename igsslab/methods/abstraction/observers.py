@@ -14,7 +14,7 @@ from igsslab.methods.abstraction.patterns import (
     learn_pattern,
 )
 from igsslab.models.delegation import OWN, Log, Orders, RuleSystem
-from igsslab.runs.problem import versions
+from igsslab.runs.journal.description import versions
 from igsslab.seeds import derive_seed, resolve_seed
 
 FIRST_CONFIDENCE = 0.5

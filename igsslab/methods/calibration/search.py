@@ -20,7 +20,7 @@ from igsslab.methods.calibration.objective import Model, Objective, check_model
 from igsslab.methods.calibration.observations import read_observations
 from igsslab.methods.calibration.region import describe_region, find_trade_offs, fit_threshold
 from igsslab.methods.calibration.short_runs import alignment_notes, fail_short_runs, full_run
-from igsslab.methods.conduct import Options, conduct
+from igsslab.methods.run_search import Options, run_search
 from igsslab.optimizers.annealing import Annealing
 from igsslab.optimizers.box import BoxSearch, Cube
 from igsslab.optimizers.guided_cma import GuidedCMA
@@ -28,10 +28,10 @@ from igsslab.optimizers.level_set import LevelSetWalk
 from igsslab.optimizers.monte_carlo import MonteCarlo
 from igsslab.optimizers.pso import ParticleSwarm, Swarm
 from igsslab.runs.evaluation import Evaluation, Task
-from igsslab.runs.ledger import RunDir
-from igsslab.runs.problem import Problem, plain_values
+from igsslab.runs.journal.description import RunDescription, plain_values
+from igsslab.runs.journal.run_folder import RunDir
 from igsslab.runs.runner import Runner, Watcher
-from igsslab.runs.workers import Workers
+from igsslab.runs.workers.pool import Workers
 from igsslab.seeds import derive_seed
 
 METHODS: dict[str, Callable[[Cube, int, int], BoxSearch]] = {
@@ -103,8 +103,8 @@ def calibrate(
         "explore": bool(explore),
     }
     inputs = {"model": model, "the observed data": observations.table, "fixed": fixed, "loss": loss}
-    fit = conduct(
-        Problem("calibrate", settings, inputs),
+    fit = run_search(
+        RunDescription("calibrate", settings, inputs),
         partial(_calibrate, objective, method, *shares),
         Options(seed, run_dir, workers, time_limit, progress),
         budget,

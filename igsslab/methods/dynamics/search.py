@@ -7,20 +7,20 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from igsslab.errors import InputError, one_of, positive
-from igsslab.methods.conduct import Options, conduct
 from igsslab.methods.dynamics.data import read_runs
-from igsslab.methods.dynamics.ensemble import EnsembleSearch
-from igsslab.methods.dynamics.member import Ensemble
-from igsslab.methods.dynamics.prior import Demands
+from igsslab.methods.dynamics.ensemble.equation_search import Ensemble
+from igsslab.methods.dynamics.ensemble.search import EnsembleSearch
 from igsslab.methods.dynamics.result import Dynamics
-from igsslab.methods.dynamics.shooting import Scheme
-from igsslab.methods.dynamics.sparse_result import describe_search
-from igsslab.methods.dynamics.sparse_search import SparseSearch
-from igsslab.methods.dynamics.terms import ARITHMETIC, FUNCTIONS
-from igsslab.runs.ledger import RunDir
-from igsslab.runs.problem import Problem
+from igsslab.methods.dynamics.sparse.prior import Demands
+from igsslab.methods.dynamics.sparse.search import SparseSearch
+from igsslab.methods.dynamics.sparse.shooting import Scheme
+from igsslab.methods.dynamics.sparse.summary import describe_search
+from igsslab.methods.dynamics.sparse.terms import ARITHMETIC, FUNCTIONS
+from igsslab.methods.run_search import Options, run_search
+from igsslab.runs.journal.description import RunDescription
+from igsslab.runs.journal.run_folder import RunDir
 from igsslab.runs.runner import Runner, Watcher
-from igsslab.runs.workers import Workers
+from igsslab.runs.workers.pool import Workers
 from igsslab.tables.read import TableSource
 
 MOST_STEPS_A_ROW = 64
@@ -116,6 +116,6 @@ def infer_dynamics(
         "ensemble": asdict(method) if isinstance(method, Ensemble) else None,
         "euler_step": euler_step and float(euler_step),
     }
-    problem = Problem("infer_dynamics", settings, {"the data": (runs.runs, runs.notes)})
+    problem = RunDescription("infer_dynamics", settings, {"the data": (runs.runs, runs.notes)})
     options = Options(seed, run_dir, workers, time_limit, progress)
-    return with_reading(conduct(problem, lambda runner: with_reading(infer(runner)), options))
+    return with_reading(run_search(problem, lambda runner: with_reading(infer(runner)), options))

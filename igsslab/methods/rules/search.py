@@ -9,19 +9,19 @@ from typing import Any
 import pandas as pd
 
 from igsslab.errors import InputError, one_of, positive, whole_number
-from igsslab.methods.conduct import Options, conduct
 from igsslab.methods.rules.discovery import Discovery
 from igsslab.methods.rules.evolving import ALGORITHMS, evolve
 from igsslab.methods.rules.racing import Race
 from igsslab.methods.rules.scoring import Scorer
 from igsslab.methods.rules.studies import Simulator, Study, make_study
+from igsslab.methods.run_search import Options, run_search
 from igsslab.models import StationSim
 from igsslab.models.rule import Rule, as_rule
 from igsslab.optimizers.tree_gp import Evolution
-from igsslab.runs.ledger import RunDir
-from igsslab.runs.problem import Problem
+from igsslab.runs.journal.description import RunDescription
+from igsslab.runs.journal.run_folder import RunDir
 from igsslab.runs.runner import Runner, Watcher
-from igsslab.runs.workers import Workers
+from igsslab.runs.workers.pool import Workers
 
 
 def discover_rules(
@@ -85,7 +85,7 @@ def discover_rules(
         finalists=finalists,
         budget=budget,
     )
-    return conduct(problem, work, Options(seed, run_dir, workers, time_limit, progress), budget)
+    return run_search(problem, work, Options(seed, run_dir, workers, time_limit, progress), budget)
 
 
 def score_rules(
@@ -130,10 +130,10 @@ def score_rules(
     names = [str(rule) for rule in candidates[::repeats]]
     problem = _problem("score_rules", model, scorer, rules=names, repeats=repeats)
     options = Options(seed, run_dir, workers, time_limit, progress)
-    return conduct(problem, work, options, scorer.runs * len(candidates))
+    return run_search(problem, work, options, scorer.runs * len(candidates))
 
 
-def _problem(kind: str, model: Any, scorer: Scorer, **settings: Any) -> Problem:
+def _problem(kind: str, model: Any, scorer: Scorer, **settings: Any) -> RunDescription:
     study = scorer.study
     shared = {
         "factors": list(study.factors),
@@ -142,7 +142,7 @@ def _problem(kind: str, model: Any, scorer: Scorer, **settings: Any) -> Problem:
         "error_cap": scorer.cap,
     }
     target = study.target.curves, study.observed, study.labels
-    return Problem(kind, shared | settings, {"model": model, "the target data": target})
+    return RunDescription(kind, shared | settings, {"model": model, "the target data": target})
 
 
 def _scorer(study: Study, runs: int, cap: float | None) -> Scorer:

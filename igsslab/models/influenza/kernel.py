@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from igsslab.kernels import fill_exponential, helper, kernel, substream, uniform
-from igsslab.models.lanes import lowest_bit, matches, prefetch
+from igsslab.models.simd import lowest_bit, matches, prefetch
 
 INTRODUCED, AT_HOME, AT_PLACE = range(3)
 CASE = np.dtype([(name, "i4") for name in ("day", "onset", "recovery", "infector", "setting")])

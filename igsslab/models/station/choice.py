@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from igsslab.kernels import helper
-from igsslab.models import lanes
-from igsslab.models.lanes import LANES, Lanes, every_lane, load, store, total, where
+from igsslab.models import simd
 from igsslab.models.rule import TIE
+from igsslab.models.simd import LANES, Lanes, every_lane, load, store, total, where
 from igsslab.models.station.records import (
     AGE,
     CHANCE,
@@ -53,7 +53,7 @@ def survey_exits(
             to_x = gates[gate]["x"] - load(walkers, X, start)
             to_y = gates[gate]["y"] - load(walkers, Y, start)
             squared = to_x * to_x + to_y * to_y
-            store(floor.closeness, gate, start, 1 / lanes.sqrt(squared + NEAREST**2))
+            store(floor.closeness, gate, start, 1 / simd.sqrt(squared + NEAREST**2))
             walking = load(walkers, STATUS, start) == WALKING
             counted = where(squared <= station.crowd_radius**2, walking, 0)
             people = people + counted
@@ -119,10 +119,10 @@ def _score_exits(station: Settings, rule: Choice, floor: Floor, start: int) -> N
     if rule.weights[AGE]:
         age, all_likeness = load(floor.walkers, OWN_AGE, start), every_lane(0)
         for gate in range(exits):
-            gap = lanes.absolute(age - floor.nearby[gate]["mean_age"])
+            gap = simd.absolute(age - floor.nearby[gate]["mean_age"])
             all_likeness = all_likeness + (station.oldest - gap)
         for gate in range(exits):
-            gap = lanes.absolute(age - floor.nearby[gate]["mean_age"])
+            gap = simd.absolute(age - floor.nearby[gate]["mean_age"])
             share = where(all_likeness, (station.oldest - gap) / all_likeness, 1 / exits)
             store(floor.scores, gate, 0, load(floor.scores, gate, 0) + rule.weights[AGE] * share)
 
@@ -141,7 +141,7 @@ def choose_exits(station: Settings, rule: Choice, floor: Floor, start: int) -> L
         chance = load(floor.walkers, CHANCE, start)
         for gate in range(exits - 1):
             chosen = chosen + (load(floor.scores, gate, 0) <= chance * running)
-        return where(running > TIE, chosen, lanes.floor(chance * exits))
+        return where(running > TIE, chosen, simd.floor(chance * exits))
     best = load(floor.scores, 0, 0)
     for gate in range(1, exits):
         score = load(floor.scores, gate, 0)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from igsslab.kernels import helper, kernel, substream
-from igsslab.models.lanes import LANES
+from igsslab.models.simd import LANES
 from igsslab.models.station.arrivals import admit, draw, draw_agent, drop_departed, queue_up
 from igsslab.models.station.choice import choose_exits, recount, score_crowds, survey_exits
 from igsslab.models.station.movement import (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from igsslab.kernels import helper
-from igsslab.models.lanes import Lanes, every_lane, load, store, total, where
+from igsslab.models.simd import Lanes, every_lane, load, store, total, where
 from igsslab.models.station.neighbours import blocked
 from igsslab.models.station.records import (
     EXIT,

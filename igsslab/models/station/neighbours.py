@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from igsslab.kernels import helper
-from igsslab.models import lanes
-from igsslab.models.lanes import LANES, Lanes, every_lane, load, store, total, where
+from igsslab.models import simd
+from igsslab.models.simd import LANES, Lanes, every_lane, load, store, total, where
 from igsslab.models.station.records import (
     AGENT,
     CELL,
@@ -49,8 +49,8 @@ def grid_shape(station: Settings) -> tuple[float, int, int]:
 
 @helper
 def _cells(floor: Floor, x: Lanes, y: Lanes) -> Lanes:
-    row = lanes.floor(y * floor.cells_per_unit + 1)
-    return row * floor.columns + lanes.floor(x * floor.cells_per_unit + 1)
+    row = simd.floor(y * floor.cells_per_unit + 1)
+    return row * floor.columns + simd.floor(x * floor.cells_per_unit + 1)
 
 
 @helper

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from igsslab.kernels import helper, kernel
-from igsslab.models.lanes import LANES, load, store
+from igsslab.models.simd import LANES, load, store
 from igsslab.models.stockflow.program import (
     ADD,
     COS,

@@ -1,0 +1,1 @@
+"""The paper's method: genetic programming of one equation for each stock."""

@@ -1,0 +1,1 @@
+"""The default method: a sparse sum of terms, chosen by how well it simulates the data."""

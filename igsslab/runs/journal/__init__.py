@@ -1,0 +1,1 @@
+"""The record of a run on disk, from which it resumes and loads."""
