@@ -2,7 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from igsslab.lazy import lazy_names
+from igsslab.lazy import lazy_function, lazy_names
+from igsslab.plot_registry import PLOT_FUNCTIONS
 
 if TYPE_CHECKING:
     from igsslab import models, plots, widgets
@@ -78,4 +79,10 @@ __all__, __getattr__, __dir__ = lazy_names(
         "tables.series": "read_series",
         "widgets": "",
     },
+)
+
+# The figures behind each result's `plot()`. Matplotlib loads only when the first one is drawn.
+PLOT_FUNCTIONS.update(
+    (figure, lazy_function("igsslab.plots", figure))
+    for figure in ("abstraction", "calibration", "confidence", "discovery", "dynamics")
 )

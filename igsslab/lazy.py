@@ -23,3 +23,12 @@ def lazy_names(
         return getattr(module, name) if homes[home_of[name]] else module
 
     return sorted(home_of), find, lambda: sorted(home_of)
+
+
+def lazy_function(module: str, name: str) -> Callable[..., Any]:
+    """A stand-in for the function `name` of `module`, which imports that module when called."""
+
+    def call(*arguments: Any) -> Any:
+        return getattr(importlib.import_module(module), name)(*arguments)
+
+    return call

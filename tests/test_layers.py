@@ -12,7 +12,7 @@ import igsslab
 
 PACKAGE = Path(igsslab.__file__).parent
 LAYERS = [
-    {"errors", "lazy"},
+    {"errors", "lazy", "plot_registry"},
     {"cores"},
     {"bundled", "kernels", "seeds"},
     {"models", "optimizers", "runs", "tables"},
@@ -68,7 +68,8 @@ def test_every_library_that_is_imported_is_declared():
 def test_every_public_name_loads_and_is_known_to_editors(package):
     tree = ast.parse(Path(package.__file__).read_text(encoding="utf-8"))
     imported = {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)}
-    assert imported - {"TYPE_CHECKING", "lazy_names"} == set(package.__all__)
+    machinery = {"TYPE_CHECKING", "lazy_names", "lazy_function", "PLOT_FUNCTIONS"}
+    assert imported - machinery == set(package.__all__)
     assert all(getattr(package, name).__doc__ for name in package.__all__)
 
 

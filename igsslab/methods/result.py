@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import html
-import importlib
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import pandas as pd
+
+from igsslab.plot_registry import PLOT_FUNCTIONS
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -15,8 +16,11 @@ class Result:
     """How a job was run. Every result also has `notes`, in sentences, and `plot()`.
 
     Attributes:
-        method, seed, settings: What repeats it.
-        versions: Of igsslab, Python and the libraries that the result depends on.
+        finished: Always True. A run that was stopped early returns a `Partial`, where it is False.
+        method: The name of the search method.
+        seed: The seed of the run. With the same method and settings, it repeats the result.
+        settings: The job's other arguments, by name.
+        versions: The versions of igsslab, Python and the libraries that the result depends on.
         cautions: Sentences on what the run noticed about the model. They are among the `notes`.
     """
 
@@ -28,13 +32,13 @@ class Result:
     versions: dict[str, str] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
 
-    def _plot(self, name: str, *arguments: Any) -> Any:
-        # Plots are built on results, so this one shortcut has to look them up when called.
-        return getattr(importlib.import_module("igsslab.plots"), name)(self, *arguments)
+    def _plot(self, figure: str, *arguments: Any) -> Any:
+        """Draw this result with the function that is registered under the name `figure`."""
+        return PLOT_FUNCTIONS[figure](self, *arguments)
 
 
 def as_html(*parts: str | pd.DataFrame) -> str:
-    """Sentences and tables, with users' text kept as text."""
+    """Join sentences and tables into HTML for Jupyter, escaping any markup in users' text."""
     return "".join(
         f"<p>{html.escape(part)}</p>"
         if isinstance(part, str)
