@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from igsslab.lazy import lazy_function, lazy_names
 from igsslab.plot_registry import PLOT_FUNCTIONS
+from igsslab.version import __version__
 
 if TYPE_CHECKING:
     from igsslab import models, plots, widgets
@@ -38,8 +39,6 @@ if TYPE_CHECKING:
     from igsslab.tables.parameters import read_parameters
     from igsslab.tables.read import read_table
     from igsslab.tables.series import read_series
-
-__version__ = "0.1.0"
 
 __all__, __getattr__, __dir__ = lazy_names(
     __name__,

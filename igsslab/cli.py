@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from igsslab import __version__
 from igsslab.errors import InputError, one_of
 from igsslab.launch.catalog import SCALES, Notebook, Value, catalog
 from igsslab.launch.lab import copy_notebooks, start_lab
+from igsslab.version import __version__
 
 FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 

@@ -12,7 +12,7 @@ import igsslab
 
 PACKAGE = Path(igsslab.__file__).parent
 LAYERS = [
-    {"errors", "lazy", "plot_registry"},
+    {"errors", "lazy", "plot_registry", "version"},
     {"cores"},
     {"bundled", "kernels", "seeds"},
     {"models", "optimizers", "runs", "tables"},
@@ -36,7 +36,7 @@ def imported_names(file):
 
 def imported_parts(file):
     for name in imported_names(file):
-        if name.startswith("igsslab.") and name != "igsslab.__version__":
+        if name.startswith("igsslab."):
             yield name.split(".")[1]
 
 
@@ -68,7 +68,7 @@ def test_every_library_that_is_imported_is_declared():
 def test_every_public_name_loads_and_is_known_to_editors(package):
     tree = ast.parse(Path(package.__file__).read_text(encoding="utf-8"))
     imported = {node.name for node in ast.walk(tree) if isinstance(node, ast.alias)}
-    machinery = {"TYPE_CHECKING", "lazy_names", "lazy_function", "PLOT_FUNCTIONS"}
+    machinery = {"TYPE_CHECKING", "lazy_names", "lazy_function", "PLOT_FUNCTIONS", "__version__"}
     assert imported - machinery == set(package.__all__)
     assert all(getattr(package, name).__doc__ for name in package.__all__)
 

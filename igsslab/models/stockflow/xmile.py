@@ -14,8 +14,8 @@ import pandas as pd
 import sympy
 from sympy.printing.str import StrPrinter
 
-from igsslab import __version__
 from igsslab.models.stockflow.xmile_names import reference, time_unit, xmile_names
+from igsslab.version import __version__
 
 if TYPE_CHECKING:
     from igsslab.models.stockflow.model import StockFlow

@@ -11,9 +11,9 @@ from importlib import metadata
 from numbers import Number
 from typing import Any
 
-from igsslab import __version__
 from igsslab.runs.journal.codec import brief, pack, unpack
 from igsslab.runs.journal.fingerprint import fingerprint
+from igsslab.version import __version__
 
 MOST_DIFFERENCES = 6
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "sympy", "deap", "pyswarms", "cmaes")
