@@ -1,4 +1,5 @@
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -6,6 +7,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 from scipy import stats
 
 import igsslab
@@ -38,7 +40,8 @@ def test_one_compilation_serves_every_rule_and_station_and_the_next_process():
 def test_editing_a_callee_in_another_file_refreshes_the_cache(tmp_path):
     package = tmp_path / "igsslab"
     package.mkdir()
-    for name in ("__init__.py", "kernels.py", "errors.py", "lazy.py", "cores.py"):
+    (package / "__init__.py").touch()
+    for name in ("kernels.py", "errors.py", "cores.py"):
         shutil.copy(Path(igsslab.__file__).with_name(name), package)
     (package / "outer.py").write_text(
         "from igsslab.kernels import kernel\nfrom igsslab.inner import value\n"
@@ -54,6 +57,54 @@ def test_editing_a_callee_in_another_file_refreshes_the_cache(tmp_path):
 def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     monkeypatch.setattr(kernels.FunctionCache._impl_class, "_locator_classes", [])
     assert kernels.kernel(lambda x: x + 1)(1) == 2
+
+
+def test_editing_a_users_helper_in_another_file_refreshes_the_cache(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        "from igsslab.kernels import kernel\nfrom inner import value\n"
+        "@kernel\ndef answer():\n    return value()\n"
+    )
+    path = f"import sys; sys.path.insert(0, {str(tmp_path)!r});"
+    for number in ("1", "22"):
+        (tmp_path / "inner.py").write_text(
+            f"from igsslab.kernels import helper\n@helper\ndef value():\n    return {number}\n"
+        )
+        assert python(path + "from outer import answer; print(answer())") == number
+
+
+def test_a_kernel_in_a_notebook_follows_its_edited_helper():
+    code = """
+from IPython.core.interactiveshell import InteractiveShell
+from traitlets.config import Config
+shell = InteractiveShell.instance(config=Config({"HistoryManager": {"enabled": False}}))
+shell.run_cell("from igsslab.kernels import helper, kernel")
+for number in (1, 22):
+    shell.run_cell(f"@helper\\ndef value(): return {number}")
+    shell.run_cell("@kernel\\ndef answer(): return value()\\nprint(answer())")
+"""
+    assert python(code).split() == ["1", "22"]
+
+
+@pytest.mark.parametrize("internal", ["_index_key", "load_overload", "save_overload"])
+def test_kernels_run_when_a_part_of_numbas_cache_is_gone(internal, monkeypatch, tmp_path):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    owner = next(kind for kind in kernels.FunctionCache.__mro__ if internal in vars(kind))
+    if internal == "_index_key":
+        monkeypatch.delattr(owner, internal)
+    else:
+        monkeypatch.setattr(owner, internal, None)
+    with pytest.warns(RuntimeWarning, match="cannot use Numba's cache"):
+        assert kernels.kernel(lambda x: x + 1)(1) == 2
+
+
+def test_kernels_and_helpers_run_when_numbas_internals_cannot_be_imported(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.delattr("numba.core.caching.FunctionCache")
+        patch.delattr("numba.core.cpu.CPUTargetOptions")
+        bare = runpy.run_path(kernels.__file__)
+    double = bare["helper"](lambda x: 2 * x)
+    with pytest.warns(RuntimeWarning, match="cannot use Numba's cache"):
+        assert bare["kernel"](lambda x: double(x) + 1)(3) == 7
 
 
 def test_a_forked_child_can_still_simulate():
