@@ -7,7 +7,7 @@ import numpy as np
 from igsslab.kernels import helper
 from igsslab.models import simd
 from igsslab.models.rule import TIE
-from igsslab.models.simd import LANES, Lanes, every_lane, load, store, total, where
+from igsslab.models.simd import VECTOR_SIZE, Vector, broadcast, load, store, total, where
 from igsslab.models.station.records import (
     AGE,
     CHANCE,
@@ -48,8 +48,8 @@ def survey_exits(
     walkers, changed = floor.walkers, False
     traits_matter = _minds_traits(rule)
     for gate in range(len(gates)):
-        people = ages = genders = every_lane(0)
-        for start in range(0, count, LANES):
+        people = ages = genders = broadcast(0)
+        for start in range(0, count, VECTOR_SIZE):
             to_x = gates[gate]["x"] - load(walkers, X, start)
             to_y = gates[gate]["y"] - load(walkers, Y, start)
             squared = to_x * to_x + to_y * to_y
@@ -107,7 +107,7 @@ def score_crowds(station: Settings, rule: Choice, gates: np.ndarray, nearby: np.
 
 @helper
 def _score_exits(station: Settings, rule: Choice, floor: Floor, start: int) -> None:
-    exits, all_closeness = len(floor.nearby), every_lane(0)
+    exits, all_closeness = len(floor.nearby), broadcast(0)
     for gate in range(exits):
         all_closeness = all_closeness + load(floor.closeness, gate, start)
     scale = rule.weights[DISTANCE] / all_closeness
@@ -117,7 +117,7 @@ def _score_exits(station: Settings, rule: Choice, floor: Floor, start: int) -> N
         score = where(gender, shared[1], shared[0]) + scale * load(floor.closeness, gate, start)
         store(floor.scores, gate, 0, score)
     if rule.weights[AGE]:
-        age, all_likeness = load(floor.walkers, OWN_AGE, start), every_lane(0)
+        age, all_likeness = load(floor.walkers, OWN_AGE, start), broadcast(0)
         for gate in range(exits):
             gap = simd.absolute(age - floor.nearby[gate]["mean_age"])
             all_likeness = all_likeness + (station.oldest - gap)
@@ -128,12 +128,12 @@ def _score_exits(station: Settings, rule: Choice, floor: Floor, start: int) -> N
 
 
 @helper
-def choose_exits(station: Settings, rule: Choice, floor: Floor, start: int) -> Lanes:
+def choose_exits(station: Settings, rule: Choice, floor: Floor, start: int) -> Vector:
     """The exit that the rule picks for each of the walkers in the lanes from `start`."""
     _score_exits(station, rule, floor, start)
-    exits, chosen = len(floor.nearby), every_lane(0)
+    exits, chosen = len(floor.nearby), broadcast(0)
     if rule.random:
-        running = every_lane(0)
+        running = broadcast(0)
         for gate in range(exits):
             score = load(floor.scores, gate, 0)
             running = running + where(score > 0, score, 0)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from igsslab.kernels import helper, kernel, substream
-from igsslab.models.simd import LANES
+from igsslab.models.simd import VECTOR_SIZE
 from igsslab.models.station.arrivals import admit, draw, draw_agent, drop_departed, queue_up
 from igsslab.models.station.choice import choose_exits, recount, score_crowds, survey_exits
 from igsslab.models.station.movement import (
@@ -45,7 +45,7 @@ from igsslab.models.station.records import (
     Y,
 )
 
-PLANNED_AHEAD = 4 * LANES
+PLANNED_AHEAD = 4 * VECTOR_SIZE
 
 
 @helper
@@ -110,13 +110,13 @@ def _step(
     slot, planned, anyone_left = 0, 0, False
     while slot < count:
         if slot >= planned:
-            planned = min(slot - slot % LANES + PLANNED_AHEAD, count)
-            for start in range(slot - slot % LANES, planned, LANES):
+            planned = min(slot - slot % VECTOR_SIZE + PLANNED_AHEAD, count)
+            for start in range(slot - slot % VECTOR_SIZE, planned, VECTOR_SIZE):
                 plan_steps(station, gates, floor, start, choose_exits(station, rule, floor, start))
-            for start in range(slot - slot % LANES, planned, LANES):
+            for start in range(slot - slot % VECTOR_SIZE, planned, VECTOR_SIZE):
                 flag_company(station, floor, count, start)
-        if slot % LANES == 0 and not len(trail) and follow_plans(walkers, slot):
-            slot += LANES
+        if slot % VECTOR_SIZE == 0 and not len(trail) and follow_plans(walkers, slot):
+            slot += VECTOR_SIZE
             continue
         collisions, wiggled, change = _take_turn(station, gates, floor, stream, step, count, slot)
         if change:
@@ -149,11 +149,11 @@ def simulate_runs(
     `trail` is empty, or has a row for each step of each agent on the floor.
     """
     cells_per_unit, columns, rows = grid_shape(station)
-    slots = station.agents + -station.agents % LANES
+    slots = station.agents + -station.agents % VECTOR_SIZE
     floor = Floor(
         np.zeros((WALKER_ROWS, slots)),
         np.zeros((len(gates), slots)),
-        np.zeros((len(gates), LANES)),
+        np.zeros((len(gates), VECTOR_SIZE)),
         np.zeros(len(gates), NEARBY),
         np.zeros(columns * rows, np.int32),
         np.zeros(columns * rows, np.int32),

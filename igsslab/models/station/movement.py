@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from igsslab.kernels import helper
-from igsslab.models.simd import Lanes, every_lane, load, store, total, where
+from igsslab.models.simd import Vector, broadcast, load, store, total, where
 from igsslab.models.station.neighbours import blocked
 from igsslab.models.station.records import (
     EXIT,
@@ -28,7 +28,7 @@ from igsslab.models.station.records import (
 
 @helper
 def plan_steps(
-    station: Settings, gates: np.ndarray, floor: Floor, start: int, chosen: Lanes
+    station: Settings, gates: np.ndarray, floor: Floor, start: int, chosen: Vector
 ) -> None:
     """Aim the walkers in the lanes from `start` at their exits, and try top speed."""
     walkers = floor.walkers
@@ -38,7 +38,7 @@ def plan_steps(
         to_wall = (gate["x"] - x) * gate["out_x"] + (gate["y"] - y) * gate["out_y"]
         committed = where(former == index, to_wall <= station.commit_distance, 0)
         chosen = where(committed, index, chosen)
-    to_x = to_y = closeness = every_lane(0)
+    to_x = to_y = closeness = broadcast(0)
     for index in range(len(gates)):
         to_x = where(chosen == index, gates[index]["x"] - x, to_x)
         to_y = where(chosen == index, gates[index]["y"] - y, to_y)

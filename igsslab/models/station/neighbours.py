@@ -12,7 +12,7 @@ import numpy as np
 
 from igsslab.kernels import helper
 from igsslab.models import simd
-from igsslab.models.simd import LANES, Lanes, every_lane, load, store, total, where
+from igsslab.models.simd import VECTOR_SIZE, Vector, broadcast, load, store, total, where
 from igsslab.models.station.records import (
     AGENT,
     CELL,
@@ -48,7 +48,7 @@ def grid_shape(station: Settings) -> tuple[float, int, int]:
 
 
 @helper
-def _cells(floor: Floor, x: Lanes, y: Lanes) -> Lanes:
+def _cells(floor: Floor, x: Vector, y: Vector) -> Vector:
     row = simd.floor(y * floor.cells_per_unit + 1)
     return row * floor.columns + simd.floor(x * floor.cells_per_unit + 1)
 
@@ -63,7 +63,7 @@ def _block_of_cells(floor: Floor, corner: int) -> tuple[np.uint64, ...]:
 def note_positions(floor: Floor, count: int) -> None:
     """Note where everyone stands at the start of the step."""
     walkers = floor.walkers
-    for start in range(0, count, LANES):
+    for start in range(0, count, VECTOR_SIZE):
         x, y = load(walkers, X, start), load(walkers, Y, start)
         store(walkers, X0, start, x)
         store(walkers, Y0, start, y)
@@ -97,7 +97,7 @@ def flag_company(station: Settings, floor: Floor, count: int, start: int) -> Non
         store(walkers, UNUSUAL, start, unusual)
         return
     store(walkers, CORNER, start, _cells(floor, x - station.separation, y - station.separation))
-    for slot in range(start, min(start + LANES, count)):
+    for slot in range(start, min(start + VECTOR_SIZE, count)):
         own, others = np.uint64(int(walkers[CELL, slot])), 0
         for cell in _block_of_cells(floor, int(walkers[CORNER, slot])):
             others += floor.occupants[cell] - (cell == own)
@@ -111,8 +111,8 @@ def blocked(
     """Whether someone who stood within reach of (x, y) is now no further from the exit's wall."""
     walkers, reach = floor.walkers, station.separation**2
     if count <= FEW:
-        blockers = every_lane(0)
-        for start in range(0, count, LANES):
+        blockers = broadcast(0)
+        for start in range(0, count, VECTOR_SIZE):
             to_x, to_y = load(walkers, X0, start) - x, load(walkers, Y0, start) - y
             lead = (load(walkers, X, start) - x) * gate["out_x"]
             lead = lead + (load(walkers, Y, start) - y) * gate["out_y"]

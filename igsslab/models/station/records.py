@@ -78,7 +78,7 @@ class Floor(NamedTuple):
 
     walkers: np.ndarray  # (WALKER_ROWS, slots)
     closeness: np.ndarray  # (exits, slots): 1 / distance at the start of the step
-    scores: np.ndarray  # (exits, LANES)
+    scores: np.ndarray  # (exits, VECTOR_SIZE)
     nearby: np.ndarray  # (exits,) NEARBY
     heads: np.ndarray  # (cells,)
     occupants: np.ndarray  # (cells,)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from igsslab.kernels import helper, kernel
-from igsslab.models.simd import LANES, load, store
+from igsslab.models.simd import VECTOR_SIZE, load, store
 from igsslab.models.stockflow.program import (
     ADD,
     COS,
@@ -53,7 +53,7 @@ def _execute(code: np.ndarray, registers: np.ndarray, used: int) -> None:
                 value = calculate(operation, registers[left, lane], registers[right, lane])
                 registers[result, lane] = value
             continue
-        for start in range(0, used, LANES):
+        for start in range(0, used, VECTOR_SIZE):
             a, b = load(registers, left, start), load(registers, right, start)
             if operation == MULTIPLY:
                 store(registers, result, start, a * b)
@@ -90,7 +90,7 @@ def _advance(
                 registers[stocks + index] = before + share * (after - before)
             _execute(program.code, registers, used)
             for stock in range(stocks):  # first read every rate, since one may be a stock itself
-                for start in range(0, used, LANES):
+                for start in range(0, used, VECTOR_SIZE):
                     change = length * load(registers, program.rates[stock], start)
                     if stage == 0:
                         store(work, stock, start, load(registers, stock, start))
@@ -109,7 +109,7 @@ def _advance(
                     )
             source = stocks if euler or stage == 3 else 2 * stocks
             for stock in range(stocks):
-                for start in range(0, used, LANES):
+                for start in range(0, used, VECTOR_SIZE):
                     store(registers, stock, start, load(work, source + stock, start))
 
 
@@ -138,7 +138,7 @@ def integrate(
     It stops as soon as a stock of the first set passes its limit, and returns the rows filled.
     """
     rows, stocks, sets = paths.shape
-    registers = np.empty((len(program.registers), sets + -sets % LANES))
+    registers = np.empty((len(program.registers), sets + -sets % VECTOR_SIZE))
     work = np.zeros((3 * stocks, registers.shape[1]))
     _prepare(program, parameters, stocks + len(timeline.held), registers)
     for row in range(rows):
@@ -162,7 +162,7 @@ def integrate(
 def evaluate(program: Program, variables: np.ndarray) -> np.ndarray:
     """The program's outputs (outputs, points), given its variables (variables, points)."""
     points = variables.shape[1]
-    registers = np.empty((len(program.registers), points + -points % LANES))
+    registers = np.empty((len(program.registers), points + -points % VECTOR_SIZE))
     outputs = np.empty((len(program.rates), points))
     _prepare(program, variables, 0, registers)
     _execute(program.code, registers, points)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from igsslab.kernels import helper, kernel, substream, uniform
-from igsslab.models.simd import LANES, absolute, every_lane, load, store, total, where
+from igsslab.models.simd import VECTOR_SIZE, absolute, broadcast, load, store, total, where
 from igsslab.optimizers.cartesian_gp import CONSTANTS, FIRST_NODE, MOST_SYMBOLS, NODES, OUTPUT, SIGN
 
 REFINEMENT = 1000  # a move's length is log-uniform, down to this fraction of the longest
@@ -72,16 +72,16 @@ def _decode(member: Member, genes: np.ndarray, code: np.ndarray, active: np.ndar
 @helper
 def _distances(member: Member, code: np.ndarray, registers: np.ndarray, errors: np.ndarray) -> None:
     """The complexity-invariant distance (equations 2 to 5) of each lane's run."""
-    level = last = squares = roughness = every_lane(0)
+    level = last = squares = roughness = broadcast(0)
     for node in range(len(member.lengths)):
         observed = member.series[node, member.stock]
         if member.lengths[node] == 0:
-            level = last = every_lane(observed)
+            level = last = broadcast(observed)
             continue
         for variable in range(member.series.shape[1]):
-            store(registers, variable, 0, every_lane(member.series[node - 1, variable]))
+            store(registers, variable, 0, broadcast(member.series[node - 1, variable]))
         store(registers, member.stock, 0, level)
-        rate = every_lane(0)
+        rate = broadcast(0)
         for line in range(len(code)):
             operator, result = code[line, 0], code[line, 1]
             a, b = load(registers, code[line, 2], 0), load(registers, code[line, 3], 0)
@@ -102,7 +102,7 @@ def _distances(member: Member, code: np.ndarray, registers: np.ndarray, errors: 
             return
     store(errors, 0, 0, squares)
     store(errors, 1, 0, roughness)
-    for lane in range(LANES):
+    for lane in range(VECTOR_SIZE):
         own = math.sqrt(errors[1, lane])
         ratio = max(own, member.complexity) / min(own, member.complexity)
         distance = math.sqrt(errors[0, lane]) * ratio
@@ -119,17 +119,17 @@ def tune_and_score(
     """
     size, terms, _ = genes.shape
     code, lines = np.zeros((size, terms * (NODES + 1), 4), np.int64), np.empty(size, np.int64)
-    active, errors = np.empty(FIRST_NODE + NODES, np.bool_), np.empty((2, LANES))
+    active, errors = np.empty(FIRST_NODE + NODES, np.bool_), np.empty((2, VECTOR_SIZE))
     for individual in range(size):
         lines[individual] = _decode(member, genes[individual], code[individual], active)
-    registers = np.ones((member.series.shape[1] + terms * (CONSTANTS + NODES), LANES))
-    scores, current = np.full(size, -1.0), np.empty((LANES, terms, CONSTANTS))
-    group, energy = np.empty(LANES, np.int64), np.empty(LANES)
+    registers = np.ones((member.series.shape[1] + terms * (CONSTANTS + NODES), VECTOR_SIZE))
+    scores, current = np.full(size, -1.0), np.empty((VECTOR_SIZE, terms, CONSTANTS))
+    group, energy = np.empty(VECTOR_SIZE, np.int64), np.empty(VECTOR_SIZE)
     for first in range(size):
         count = 0
         for other in range(first, size if scores[first] < 0 else 0):
             if (
-                count < LANES
+                count < VECTOR_SIZE
                 and scores[other] < 0
                 and _alike(code[first], code[other], lines[first])
             ):
@@ -141,7 +141,7 @@ def tune_and_score(
                 )
         for move in range(tuning.levels * tuning.moves + 1 if count else 0):
             temperature = tuning.temperature * tuning.cooling ** ((move - 1) // tuning.moves)
-            for lane in range(LANES):
+            for lane in range(VECTOR_SIZE):
                 own, chain = substream(stream, group[lane % count]), lane % count
                 for slot in range(terms * CONSTANTS):
                     term, index = divmod(slot, CONSTANTS)
