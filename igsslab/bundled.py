@@ -8,14 +8,24 @@ from igsslab.errors import one_of
 
 
 def bundled(folder: str) -> Path:
-    """`notebooks` or `data`: inside an installed wheel, or beside the package in a checkout."""
+    """The path of the folder "notebooks" or "data".
+
+    It is inside the package when that is installed from a wheel, and beside it in a clone.
+    """
     package = Path(__file__).resolve().parent
     installed = package / "_bundled"
     return (installed if installed.is_dir() else package.parent) / folder
 
 
 def example_data(name: str) -> Path:
-    """The path of a table or model that ships with igsslab, such as "boston_ili_2024_25"."""
+    """Find a table or model that ships with igsslab.
+
+    Args:
+        name: The file's name without its ending, such as "boston_ili_2024_25".
+
+    Returns:
+        The file's path.
+    """
     files = {
         path.stem: path
         for path in sorted(bundled("data").iterdir())

@@ -12,7 +12,7 @@ from igsslab.launch.catalog import SCALES, Notebook, Value, catalog
 from igsslab.launch.lab import copy_notebooks, start_lab
 from igsslab.version import __version__
 
-FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+FAILED, REFUSED, INTERRUPTED = 1, 2, 130  # exit statuses
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -71,28 +71,40 @@ def _list(_: argparse.Namespace) -> int:
         print(f"{notebook.name}: {notebook.title}")
         for parameter in notebook.parameters.values():
             if parameter.name != "out":
-                print(f"    {f'{parameter.name} = {parameter.default!r}':<28}  {parameter.help}")
+                setting = f"{parameter.name} = {parameter.default!r}"
+                print(f"    {setting:<28}  {parameter.help}")
     return 0
 
 
 def _plan(arguments: argparse.Namespace) -> list[tuple[Notebook, dict[str, Value]]]:
-    """Check the whole command before any of it runs."""
-    known = catalog()
-    names = [one_of("notebook", name.removesuffix(".ipynb"), known) for name in arguments.names]
-    chosen = [known[name] for name in dict.fromkeys(names)]
-    chosen = chosen or [notebook for notebook in known.values() if notebook.is_paper]
-    offered = dict.fromkeys(name for n in chosen for name in n.parameters if name != "out")
+    """Each notebook to run, with its parameters. The whole command is checked before any runs."""
+    notebooks = _chosen_notebooks(arguments.names)
+    given = list(arguments.parameters)
+    if arguments.scale:
+        given.insert(0, ("scale", arguments.scale))
+    known = dict.fromkeys(name for each in notebooks for name in each.parameters if name != "out")
     texts: dict[str, str] = {}
-    scale = [("scale", arguments.scale)] if arguments.scale else []
-    for name, text in [*scale, *arguments.parameters]:
+    for name, text in given:
         if name == "out":
             raise InputError("Set the output folder with --out DIR, not with -p out.")
-        if texts.setdefault(one_of("parameter", name, offered), text) != text:
+        one_of("parameter", name, known)
+        if texts.setdefault(name, text) != text:
             raise InputError(f"{name} is given as both {texts[name]!r} and {text!r}. Keep one.")
-    return [
-        (n, {name: n.parameters[name].read(texts[name]) for name in texts if name in n.parameters})
-        for n in chosen
-    ]
+    plan = []
+    for notebook in notebooks:
+        own = notebook.parameters
+        values = {name: own[name].read(text) for name, text in texts.items() if name in own}
+        plan.append((notebook, values))
+    return plan
+
+
+def _chosen_notebooks(names: Sequence[str]) -> list[Notebook]:
+    """The named notebooks, each once. With no names, the papers."""
+    known = catalog()
+    if not names:
+        return [notebook for notebook in known.values() if notebook.is_paper]
+    checked = [one_of("notebook", name.removesuffix(".ipynb"), known) for name in names]
+    return [known[name] for name in dict.fromkeys(checked)]
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -108,7 +120,11 @@ def _run(arguments: argparse.Namespace) -> int:
 def _lab(arguments: argparse.Namespace) -> int:
     for path in copy_notebooks(arguments.folder):
         print(f"Kept your {path}. Delete or rename it to get the shipped one again.")
-    options = ["--no-browser"] * arguments.no_browser + ["--allow-root"] * arguments.allow_root
+    options = []
+    if arguments.no_browser:
+        options.append("--no-browser")
+    if arguments.allow_root:
+        options.append("--allow-root")
     if arguments.port is not None:
         options.append(f"--port={arguments.port}")
     return start_lab(arguments.folder, options)

@@ -25,7 +25,8 @@ def derive_seed(seed: int, purpose: str) -> int:
 def evaluation_seed(seed: int, index: int) -> int:
     """The seed of a run's `index`-th evaluation. No two evaluations of a run share one."""
     key = derive_seed(seed, "evaluations")
-    # Every operation is a bijection on 31 bits.
+    # This scrambles the index as an integer hash does. Adding, xor with a shift, and multiplying
+    # by an odd number can each be undone, so two indices never give the same seed.
     bits = (index + key) & _MASK
     bits = ((bits ^ (bits >> 16)) * 0x45D9F3B + (key >> 32)) & _MASK
     bits = ((bits ^ (bits >> 15)) * 0x2C1B3C6D) & _MASK

@@ -24,26 +24,36 @@ def run_notebooks(
     scheduler: str | None,
     fresh: bool,
 ) -> bool:
-    """Return whether all succeeded.
+    """Run each notebook with its parameters, and return whether all succeeded.
 
-    A quick run mostly compiles and draws, on one core, so quick runs share the cores out. Runs at
-    the papers' scale take turns, with all the cores.
+    At quick scale a notebook mostly compiles and draws, which uses one core, so several run at
+    once. At the papers' scale they take turns, and each gets all the cores.
+
+    Args:
+        plan: Each notebook, with the parameters to set in it.
+        out: The folder for the results.
+        store: The folder in which the notebooks' searches are kept, to be resumed or reused.
+        scheduler: The address of a Dask cluster for the searches, if any.
+        fresh: Whether to forget the stored searches first.
     """
     if scheduler:
         from igsslab.runs.workers.cluster import connect
 
         connect(scheduler)  # to refuse a wrong address now
     quick = all(values.get("scale") != "paper" for _, values in plan)
-    lanes, stop = min(len(plan), core_count()) if quick else 1, threading.Event()
+    at_once = min(len(plan), core_count()) if quick else 1
+    stop = threading.Event()
 
     def run(notebook: Notebook, values: Mapping[str, Value]) -> bool:
-        started, own_store = time.monotonic(), store.absolute() / notebook.name
-        for journal in own_store.glob("*-*/journal.sqlite*") if fresh else ():
-            journal.unlink()
+        started = time.monotonic()
+        own_store = store.absolute() / notebook.name
+        if fresh:
+            for journal in own_store.glob("*-*/journal.sqlite*"):
+                journal.unlink()
         environment = {
             STORE: str(own_store),
             SCHEDULER: scheduler or "",
-            CORES: str(core_count() // lanes),
+            CORES: str(core_count() // at_once),
         }
         try:
             folder = run_notebook(notebook, values, out, environment, stop)
@@ -53,12 +63,13 @@ def run_notebooks(
         tqdm.write(f"{notebook.name}: wrote {folder} in {time.monotonic() - started:.0f} s")
         return True
 
-    with ThreadPoolExecutor(lanes) as threads:
+    with ThreadPoolExecutor(at_once) as threads:
         try:
             runs = [threads.submit(run, *each) for each in plan]
-            while wait(runs, 0.2).not_done:
+            while wait(runs, 0.2).not_done:  # short waits let Ctrl-C through on Windows
                 pass
-            return all(each.result() for each in sorted(runs, key=lambda r: not r.exception()))
+            succeeded = [each.result() for each in runs]  # raises any notebook's own error
+            return all(succeeded)
         finally:
             threads.shutdown(wait=False, cancel_futures=True)
             stop.set()

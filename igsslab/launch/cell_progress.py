@@ -25,9 +25,11 @@ class CellProgress:
         )
 
     def on_notebook_start(self, notebook: Any) -> None:
+        """Size the bar. nbclient calls this."""
         self._bar.total = len(notebook.cells)
 
     def on_cell_start(self, cell: Any, cell_index: int) -> None:
+        """Advance the bar, and name the section at each heading. nbclient calls this."""
         if cell.cell_type == "markdown" and cell.source.startswith("#"):
             self.section = cell.source.splitlines()[0].strip("# ")
             self._show(self.section, log=True)
@@ -41,7 +43,8 @@ class CellProgress:
         def tick() -> None:
             seconds = 0
             while not done.wait(1):
-                seconds, search = seconds + 1, ""
+                seconds += 1
+                search = ""  # a running search writes its progress to the status file
                 with contextlib.suppress(OSError, UnicodeError):
                     search = self._status.read_text(encoding="utf-8")
                 self._show(search or self.section, log=bool(search) and seconds % LOG_EVERY == 0)

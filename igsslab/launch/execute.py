@@ -22,7 +22,7 @@ from igsslab.launch.kernel import ThisPython
 from igsslab.runs.environment import STATUS
 from igsslab.runs.journal.lock import LOCK, try_lock
 
-CAUSE_LINES = 6
+CAUSE_LINES = 6  # of an error's message that the terminal shows
 
 
 class NotebookError(Exception):
@@ -52,13 +52,19 @@ def run_notebook(
     environment: Mapping[str, str],
     stop: threading.Event,
 ) -> Path:
-    """Write OUT/NAME/ and return it. A failure leaves it as it was, beside NAME.failed.ipynb."""
-    folder, failed = out / notebook.name, out / f"{notebook.name}.failed.ipynb"
+    """Run a notebook with these parameters and environment variables, and return OUT/NAME/.
+
+    A failure leaves that folder as it was, and writes OUT/NAME.failed.ipynb. Setting `stop` ends
+    the run.
+    """
+    folder = out / notebook.name
+    failed = out / f"{notebook.name}.failed.ipynb"
     out.mkdir(parents=True, exist_ok=True)
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file. Move it, or choose another --out.")
     with _staging(out, notebook.name) as attempt:
-        (staging := attempt / "files").mkdir()
+        staging = attempt / "files"
+        staging.mkdir()
         executed = staging / notebook.path.name
         given = {**values, "out": str(staging)} if "out" in notebook.parameters else dict(values)
         status = attempt.absolute() / "status"
@@ -66,7 +72,7 @@ def run_notebook(
         cause = _execute(notebook, given, executed, kernel, CellProgress(notebook.name, status))
         if stop.is_set():
             raise KeyboardInterrupt
-        _tidy(executed, folder)
+        _replace_paths(executed, folder)
         if cause:
             executed.replace(failed)
             raise NotebookError(f"{cause}\nThe full traceback is in {failed}.")
@@ -117,8 +123,8 @@ def _literal(path: Path) -> str:
     return str(path).replace("{", "{{").replace("}", "}}")
 
 
-def _tidy(executed: Path, folder: Path) -> None:
-    """Make the stored notebook name its final folder, and none of the installation's."""
+def _replace_paths(executed: Path, folder: Path) -> None:
+    """Replace the temporary and installation paths in the executed notebook by its final ones."""
     stored = nbformat.read(executed, as_version=4)
     run = stored.metadata.papermill
     run.input_path = run.output_path = executed.name

@@ -32,6 +32,7 @@ class ThisPython(AsyncKernelManager):
             self.transport_encryption = "auto"  # or else the kernel prints a warning
 
     async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
+        """Start the kernel with our environment variables, and a thread that can kill it."""
         await super().start_kernel(**settings | {"env": {**os.environ, **self.environment}})
         process = getattr(self.provisioner, "process", None)
 

@@ -13,7 +13,7 @@ from igsslab.launch.catalog import notebook_files
 
 
 def copy_notebooks(folder: Path) -> list[Path]:
-    """Copy those that are missing. Return those that were kept although they differ from ours."""
+    """Copy the notebooks that `folder` lacks. Return the user's edited ones, which are kept."""
     kept = []
     for source in notebook_files():
         copy = folder / source.relative_to(bundled("notebooks"))

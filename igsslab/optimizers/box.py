@@ -1,4 +1,8 @@
-"""What the searches of the unit cube share: a budget, and a record of all that they tried."""
+"""What the searches for parameters share: a budget, and a record of all that they tried.
+
+They search the unit cube, which has an axis from 0 to 1 for each parameter. The calibration maps
+its points to the user's bounds, so a search need not know about units or logarithms.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +23,10 @@ class Cube:
     """The unit cube.
 
     Attributes:
-        levels: An axis with levels above 0 has only that many values, at the centres of its cells.
-        origins: Where on each axis its quantity would be 0, or NaN if ratios mean nothing there.
+        levels: For each axis, the number of values of a whole-number parameter, or 0 if the
+            parameter is continuous. The axis is cut into that many cells.
+        origins: For each axis, where its parameter would be 0. That is usually outside the cube.
+            NaN if the parameter is logarithmic, whole or may be negative.
     """
 
     levels: tuple[int, ...]
@@ -28,6 +34,7 @@ class Cube:
 
     @property
     def size(self) -> int:
+        """The number of axes."""
         return len(self.levels)
 
     @property
@@ -36,12 +43,14 @@ class Cube:
         return np.array([1 / count if count else 0 for count in self.levels])
 
     def snap(self, points: np.ndarray) -> np.ndarray:
-        """The nearest points that can be evaluated."""
-        points, levels = np.clip(points, 0, 1), np.maximum(self.levels, 1)
+        """Move points into the cube, and on whole-number axes to the centre of their cell."""
+        points = np.clip(points, 0, 1)
+        levels = np.maximum(self.levels, 1)
         centres = (np.minimum(np.floor(points * levels), levels - 1) + 0.5) / levels
         return np.where(self.levels, centres, points)
 
     def sobol(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """Points (count, axes) that cover the cube more evenly than random ones."""
         sequence = qmc.Sobol(self.size, rng=generator)
         return sequence.random_base2(math.ceil(math.log2(max(count, 1))))[:count]
 
@@ -56,15 +65,21 @@ class Archive:
     _table: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
 
     def arrays(self) -> tuple[np.ndarray, np.ndarray]:
-        """The points and the scores. Only new ones are converted, or a long search would crawl."""
-        if (known := len(self._table)) < len(self.scores):
+        """The points (count, axes) and their scores (count)."""
+        known = len(self._table)  # converting these again would slow a long search down
+        if known < len(self.scores):
             new = np.column_stack([self.points[known:], self.scores[known:]])
             self._table = np.vstack([self._table, new]) if known else new
         return self._table[:, :-1], self._table[:, -1]
 
 
 class BoxSearch(Stepwise[np.ndarray]):
-    """A search that asks for at most `budget` points."""
+    """A search that asks for at most `budget` points.
+
+    A subclass writes its algorithm in `_steps`, and scores points with
+    `scores = yield from self._try(points)`. It may use `_cube`, its own random `_generator`, and
+    `_left`, the calls that remain. docs/architecture.md has an example.
+    """
 
     def __init__(self, cube: Cube, budget: int, seed: int, archive: Archive | None = None) -> None:
         self.archive = Archive() if archive is None else archive
@@ -78,7 +93,8 @@ class BoxSearch(Stepwise[np.ndarray]):
 
     def _try(self, points: np.ndarray) -> Trial:
         """Score as many of the points as the budget allows. The others count as infinite."""
-        scores, batch = np.full(len(points), np.inf), list(self._cube.snap(points[: self._left]))
+        scores = np.full(len(points), np.inf)
+        batch = list(self._cube.snap(points[: self._left]))
         if batch:
             self._left -= len(batch)
             scores[: len(batch)] = yield batch

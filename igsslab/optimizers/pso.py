@@ -1,4 +1,9 @@
-"""The standard particle swarm (Bratton and Kennedy, 2007), as in doi:10.18564/jasss.4796."""
+"""The standard particle swarm (Bratton and Kennedy, 2007), as in doi:10.18564/jasss.4796.
+
+Each particle flies through the cube, pulled towards the best point that it has seen and the best
+that its neighbours have seen. Small neighbourhoods spread news slowly, which keeps the swarm from
+settling on the first minimum that it finds.
+"""
 
 from __future__ import annotations
 
@@ -25,8 +30,10 @@ class Swarm:
     Attributes:
         topology: Whom a particle hears: everyone ("full"), the two with adjacent numbers ("ring"),
             or the four beside it on a torus ("von_neumann").
-        generations: By default the swarm flies until the budget is spent.
-        cognitive, social: The pulls towards a particle's own best and its neighbours' best.
+        particles: The size of the swarm.
+        generations: How often each particle moves. By default until the budget is spent.
+        cognitive: The pull towards a particle's own best point.
+        social: The pull towards its neighbours' best point.
         sobol: Start from a Sobol sequence instead of uniform draws.
     """
 
@@ -58,7 +65,11 @@ class Swarm:
         return rows, self.particles // rows
 
     def neighbours(self) -> np.ndarray:
-        """A row per particle: itself, then those that it hears."""
+        """Who hears whom.
+
+        Returns:
+            Particles' numbers, with a row for each particle: itself, then those that it hears.
+        """
         own = np.arange(self.particles)
         if self.topology == "von_neumann":
             torus = own.reshape(self.grid)
@@ -76,12 +87,14 @@ class ParticleSwarm(BoxSearch):
         self._settings = settings or Swarm()
 
     def _steps(self) -> Steps[np.ndarray]:
-        settings, generator, k = self._settings, self._generator, self._settings.constriction
+        settings, generator = self._settings, self._generator
+        k = settings.constriction
         shape = settings.particles, self._cube.size
         start = self._cube.sobol(shape[0], generator) if settings.sobol else generator.random(shape)
         weights = {"w": k, "c1": k * settings.cognitive, "c2": k * settings.social}  # equation 2
         particles = Particles(start, generator.uniform(-1, 1, shape), weights, generator)
-        neighbours, absence = settings.neighbours(), 0
+        neighbours = settings.neighbours()
+        absence = 0  # generations in a row with no particle inside the cube
         for _ in itertools.islice(itertools.count(), settings.generations):
             inside = ((particles.position >= 0) & (particles.position <= 1)).all(axis=1)
             costs = np.full(settings.particles, np.inf)

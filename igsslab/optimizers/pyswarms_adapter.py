@@ -32,6 +32,11 @@ def _backend() -> Any:
     return backend
 
 
+def _unclamped(velocity: np.ndarray, *_: Any, **__: Any) -> np.ndarray:
+    """pyswarms demands a handler for velocities, but the standard swarm does not limit them."""
+    return velocity
+
+
 class Particles:
     """Positions, velocities and personal bests, with neighbourhoods of our own.
 
@@ -47,6 +52,7 @@ class Particles:
         generator: np.random.Generator,
     ) -> None:
         backend = _backend()
+        # pyswarms calls np.random directly, so its functions get a stand-in for NumPy.
         numpy = SimpleNamespace(random=generator, repeat=np.repeat, where=np.where, newaxis=None)
         self._operators = rebound(backend.operators, np=numpy)
         self._swarm = backend.Swarm(position, velocity, options=weights)
@@ -54,6 +60,7 @@ class Particles:
 
     @property
     def position(self) -> np.ndarray:
+        """Where each particle is, as (particles, axes)."""
         return self._swarm.position
 
     def fly(self, costs: np.ndarray, neighbours: np.ndarray) -> None:
@@ -63,7 +70,5 @@ class Particles:
         swarm.pbest_pos, swarm.pbest_cost = operators.compute_pbest(swarm)
         leaders = neighbours[np.arange(len(costs)), swarm.pbest_cost[neighbours].argmin(axis=1)]
         swarm.best_pos = swarm.pbest_pos[leaders]
-        swarm.velocity = operators.compute_velocity(
-            swarm, None, lambda velocity, *_, **__: velocity
-        )
+        swarm.velocity = operators.compute_velocity(swarm, None, _unclamped)
         swarm.position = operators.compute_position(swarm, None, None)

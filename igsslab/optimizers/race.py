@@ -1,4 +1,8 @@
-"""A race between noisy contenders, by successive halving (Karnin, Koren and Somekh, 2013)."""
+"""Pick the best of a few points whose scores are noisy, by successive halving.
+
+Each round scores the remaining points equally often, and drops the worse half. So most of the
+budget goes on the points that are hardest to tell apart (Karnin, Koren and Somekh, 2013).
+"""
 
 from __future__ import annotations
 
@@ -9,35 +13,38 @@ import numpy as np
 
 from igsslab.optimizers.box import Trial
 
+FEWEST_CALLS_EACH = 3  # a rule of thumb; a small budget takes fewer contenders
+
 
 def race(
     contenders: Sequence[np.ndarray], budget: int, trial: Callable[[np.ndarray], Trial]
 ) -> Generator[Sequence[np.ndarray], list[float], np.ndarray]:
-    """Spend `budget` scores and return the winner.
+    """Spend `budget` calls, scoring points with `trial`, and return the winning point.
 
-    The first contender is the favourite: it runs in every heat, and loses only by more than a
-    standard error, so that noise alone seldom unseats it.
+    The first contender is the favourite. It is never dropped, and loses the final only by more
+    than a standard error, so that noise alone seldom unseats it.
     """
-    entrants = np.array(contenders[: max(budget // 3, 1)])
-    scores: list[list[float]] = [[] for _ in entrants]
-    running = list(range(len(entrants)))
-    for heats_left in range(math.ceil(math.log2(len(entrants))), 0, -1):
-        repeats = max(budget // (heats_left * len(running)), 1)
-        lanes = np.tile(running, repeats)[:budget]
-        budget -= len(lanes)
-        for lane, score in zip(lanes, (yield from trial(entrants[lanes])), strict=True):
-            scores[lane].append(score)
-        rivals = sorted(running[1:], key=lambda lane: _mean(scores[lane]))
+    points = np.array(contenders[: max(budget // FEWEST_CALLS_EACH, 1)])
+    scores: list[list[float]] = [[] for _ in points]
+    running = list(range(len(points)))
+    for rounds_left in range(math.ceil(math.log2(len(points))), 0, -1):
+        repeats = max(budget // (rounds_left * len(running)), 1)
+        batch = np.tile(running, repeats)[:budget]
+        budget -= len(batch)
+        new_scores = yield from trial(points[batch])
+        for index, score in zip(batch, new_scores, strict=True):
+            scores[index].append(score)
+        rivals = sorted(running[1:], key=lambda index: _mean(scores[index]))
         running = [0, *rivals[: max(math.ceil(len(running) / 2) - 1, 1)]]
     if len(running) == 1:
-        return entrants[0]
-    favourite, rival = (np.array(scores[lane]) for lane in running[:2])
-    doubt = math.sqrt(_variance_of_mean(favourite) + _variance_of_mean(rival))
-    return entrants[running[1] if _mean(rival) + doubt < _mean(favourite) else 0]
+        return points[0]
+    favourite, rival = np.array(scores[0]), np.array(scores[running[1]])
+    standard_error = math.sqrt(_variance_of_mean(favourite) + _variance_of_mean(rival))
+    return points[running[1] if _mean(rival) + standard_error < _mean(favourite) else 0]
 
 
 def _mean(scores: Sequence[float] | np.ndarray) -> float:
-    """Of the scores that are finite, made worse in proportion to the failures."""
+    """The mean of the calls that worked, raised by the share of the calls that failed."""
     finite = [score for score in scores if math.isfinite(score)]
     if not finite:
         return math.inf

@@ -1,4 +1,8 @@
-"""Ask and tell for an algorithm that is written as one plain loop."""
+"""Let an algorithm be written as one plain loop, and still be driven by `ask` and `tell`.
+
+The loop is a Python generator. At `scores = yield batch` it pauses, `ask` hands out the batch, and
+`tell` resumes it with the scores. So the runner decides where and when the model is called.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,9 @@ class Stepwise(ABC, Generic[Candidate]):
 
     _loop: Steps[Candidate] | None = None
     _batch: Sequence[Candidate] = ()
-    _details: Sequence[Mapping[str, Any]] = ()  # of the batch that was last told
+    _details: Sequence[
+        Mapping[str, Any]
+    ] = ()  # what came with the latest scores, such as residuals
 
     @abstractmethod
     def _steps(self) -> Steps[Candidate]:
