@@ -73,8 +73,7 @@ def _source_files(module: ModuleType, found: set[str]) -> set[str]:
 def _warn_of_no_cache(error: Exception) -> None:
     warnings.warn(
         f"igsslab cannot use Numba's cache of compiled code ({error!r}). Results are the same, but "
-        "each process compiles its models anew. Try deleting igsslab's __pycache__ folders, or "
-        "another version of Numba.",
+        "each process compiles its models anew. Check the disk, or try another version of Numba.",
         RuntimeWarning,
         stacklevel=1,  # one location for all kernels, so that Python shows the warning once
     )
@@ -100,7 +99,10 @@ class _CalleeAwareCache(FunctionCache):
 
     def load_overload(self, *args: Any, **kwargs: Any) -> Any:
         """Return the cached code, or None to have Numba compile it."""
+        with contextlib.suppress(Exception):
+            return super().load_overload(*args, **kwargs)
         try:
+            self.flush()  # the cache may be damaged, or refer to a class that has been renamed
             return super().load_overload(*args, **kwargs)
         except Exception as error:
             _warn_of_no_cache(error)

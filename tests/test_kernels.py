@@ -97,6 +97,20 @@ def test_kernels_run_when_a_part_of_numbas_cache_is_gone(internal, monkeypatch, 
         assert kernels.kernel(lambda x: x + 1)(1) == 2
 
 
+def test_a_damaged_cache_is_replaced(monkeypatch, tmp_path):
+    def increment(x):
+        return x + 1
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    kernels.kernel(increment)(1)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(index.read_bytes()[:-20])
+    for hits in (0, 1):
+        compiled = kernels.kernel(increment)
+        assert compiled(1) == 2
+        assert sum(compiled.stats.cache_hits.values()) == hits
+
+
 def test_kernels_and_helpers_run_when_numbas_internals_cannot_be_imported(monkeypatch):
     with monkeypatch.context() as patch:
         patch.delattr("numba.core.caching.FunctionCache")
