@@ -31,6 +31,7 @@ class Coagulation:
 
     rules: ClassVar[tuple[str, ...]] = tuple(RULES)
     partners: ClassVar[tuple[str, ...]] = tuple(KINDS)
+    behaviour_version: ClassVar[int] = 1  # raise it when a seed gives other numbers
 
     def __init__(
         self,

@@ -63,6 +63,7 @@ class Influenza:
     """
 
     releases_gil: ClassVar[bool] = True
+    behaviour_version: ClassVar[int] = 1  # raise it when a seed gives other numbers
 
     def __init__(
         self,
@@ -87,6 +88,26 @@ class Influenza:
             }
         )
         self._network = _connect(self.town)
+
+    @property
+    def latent_days(self) -> float:
+        """The mean number of days from exposure to being infectious."""
+        return self._settings["latent_days"]
+
+    @property
+    def infectious_days(self) -> float:
+        """The mean number of days for which a person is infectious."""
+        return self._settings["infectious_days"]
+
+    @property
+    def import_rate(self) -> float:
+        """Exposures from outside the town, per person and week."""
+        return self._settings["import_rate"]
+
+    @property
+    def home_share(self) -> float:
+        """The share of contacts made at home."""
+        return self._settings["home_share"]
 
     def __call__(self, parameters: Mapping[str, float], seed: int | None = None) -> pd.Series:
         """The number infectious on the last day of each week, indexed by `week` from 0."""

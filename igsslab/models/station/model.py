@@ -49,6 +49,7 @@ class StationSim:
     """
 
     factors: ClassVar[tuple[str, ...]] = PAPER_FACTORS
+    behaviour_version: ClassVar[int] = 1  # raise it when a seed gives other numbers
 
     agents: int = 50
     steps: int = 1000

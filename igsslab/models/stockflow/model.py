@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -67,6 +67,8 @@ class StockFlow:
     >>> decay.simulate()["x"].tolist()
     [8.0, 4.0, 2.0]
     """
+
+    behaviour_version: ClassVar[int] = 1  # raise it when a seed gives other numbers
 
     stocks: Mapping[str, float]
     flows: Mapping[str, Flow]

@@ -11,6 +11,7 @@ from importlib import metadata
 from numbers import Number
 from typing import Any
 
+from igsslab.runs.journal.built_in import with_public_names
 from igsslab.runs.journal.codec import brief, pack, unpack
 from igsslab.runs.journal.fingerprint import fingerprint
 from igsslab.version import __version__
@@ -83,7 +84,7 @@ def differences(
     for name in before:  # a setting that a later version adds must not disown older runs
         if name in now and repr(before[name]) != repr(now[name]):
             found.append(f"{name} was {_changed(before[name], now[name])}")
-    before, now = stored["fingerprints"], wanted["fingerprints"]
+    before, now = with_public_names(stored["fingerprints"]), wanted["fingerprints"]
     common = [name for name in before if name in now and name not in changing]
     for name in common:
         if before[name] != now[name]:

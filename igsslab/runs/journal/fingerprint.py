@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsslab.runs.journal.built_in import identifying_attributes, versioned_name
 from igsslab.runs.journal.bytecode import imported_sources, steps_of
 from igsslab.runs.journal.codec import brief, pack
 from igsslab.runs.origins import is_users_module
@@ -162,9 +163,10 @@ class _Walk:
 
     def _instance(self, value: Any, name: str) -> str:
         kind = self._class(type(value))
+        attributes = identifying_attributes(value, _lasting(vars(value), value))
         if not name:
-            return digest(kind, self.text(_lasting(vars(value), value)))
-        for attribute, item in _lasting(vars(value), value).items():
+            return digest(kind, self.text(attributes))
+        for attribute, item in attributes.items():
             self.part(f"{name}.{attribute}", item)
         return kind
 
@@ -178,7 +180,7 @@ class _Walk:
             for name, member in list(vars(kind).items()):
                 if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_")):
                     self.part(f"{kind.__name__}.{name}", member)
-        return kind.__name__
+        return versioned_name(kind)
 
     def _function(self, function: FunctionType) -> str:
         name, code = function.__qualname__.replace("<locals>.", ""), function.__code__
