@@ -168,6 +168,11 @@ def _is_spaced(lines: list[str], other: str | None) -> bool:
     counting = len({after - before for before, after in pairwise(firsts)} - {0}) == 1
     if len(header) < width or unit_of(header[0]) or (counting and len(set(firsts)) == len(firsts)):
         return len(header) == width
+    # No count starts with a 0, as in 1 050, and "Confirmed cases" is one name.
+    if any(row[-1].startswith("0") for row in body) or re.fullmatch(
+        r"[A-Z][a-z]+ [a-z ]+", lines[at]
+    ):
+        return False
     raise InputError(
         f"{' '.join(body[0])} could be one number or {width}. Pass separator=' ' for {width} "
         "columns, or separator=';' for one."

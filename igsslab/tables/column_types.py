@@ -11,6 +11,7 @@ import pandas as pd
 
 from igsslab.errors import InputError
 from igsslab.tables.dates import is_date, to_dates, without_zones
+from igsslab.tables.headers import unit_of
 from igsslab.tables.numbers import MISSING, find_decimal_mark, is_number, to_number
 from igsslab.tables.periods import only_look_like_dates
 
@@ -35,7 +36,13 @@ def typed_columns(
         if name in numeric:
             typed[name] = _as_numbers(name, cells, texts[name], marks[name])
         elif dated and not (texts[name] and only_look_like_dates(str(name), texts[name])):
-            typed[name] = _as_dates(cells, to_dates(name, texts[name], dayfirst))
+            try:
+                typed[name] = _as_dates(cells, to_dates(name, texts[name], dayfirst))
+            except InputError:
+                if len(texts[name]) > 1 or len(cells) == 1 or unit_of(name):
+                    raise
+                # One date in every row, like that of the last update, is not the table's time.
+                typed[name] = _as_text(cells, texts[name])
         else:
             typed[name] = _as_text(cells, texts[name])
     return typed

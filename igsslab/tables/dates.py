@@ -21,7 +21,7 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _CLEAR = re.compile(
     rf"{_WEEKDAY}(?:\d{{4}}([-/.])\d\d?\1\d\d?|{_DAY}\.?[-/ ]?{MONTH},?[-/ ]?\d{{4}}"
     rf"|{MONTH}[- ]{_DAY}(?:,? |-)\d{{4}}|\d{{4}}[- ]{MONTH}(?:[- ]\d\d?)?){_CLOCK}"
-    rf"|\d{{4}}[-/](?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])/\d{{4}}|{MONTH}[- ,]+\d{{4}}",
+    rf"|\d{{4}}[-/](?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])/\d{{4}}|{MONTH}[- ,]*\d{{4}}",
     re.IGNORECASE,
 )
 # The other forms have a year of two digits, or a day and a month in either order.
@@ -106,7 +106,8 @@ def without_zones(dates: Sequence[datetime]) -> list[datetime]:
     def common_step(moments: list[datetime]) -> int:
         return int(np.gcd.reduce(np.diff(np.array(moments, "datetime64[s]").astype(np.int64))))
 
-    return local if len(dates) > 1 and common_step(local) > common_step(utc) else utc
+    on_the_hour = len(dates) > 1 and common_step(local) % 3600 == 0
+    return local if on_the_hour and common_step(local) > common_step(utc) else utc
 
 
 def _parse(text: str) -> datetime:

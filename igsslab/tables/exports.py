@@ -1,4 +1,4 @@
-"""The layouts of NetLogo, Vensim and Stella, rewritten as a header and its rows."""
+"""The layouts of NetLogo, Vensim, Stella and Eurostat, rewritten as a header and its rows."""
 
 from __future__ import annotations
 
@@ -16,14 +16,17 @@ from igsslab.tables.numbers import is_number
 RUN, STEP = "[run number]", "[step]"
 _DATA_ROWS = ("[all run data]", "[initial & final values]", "[final value]", "[final values]")
 _PEN_COLUMNS = ["x", "y", "color", "pen down?"]
+_EUROSTAT_KEYS = re.compile(r"([\w,]+)\\(?:time|TIME_PERIOD)")
 _VENSIM_SETTINGS = {"FINAL TIME", "INITIAL TIME", "SAVEPER", "TIME STEP"}
 _STELLA_TIMES = {"Seconds", "Minutes", "Hours", "Days", "Weeks", "Months", "Quarters", "Years"}
 
 
-def from_netlogo(cells: Cells) -> Cells:
-    """Rewrite a BehaviorSpace or plot export. Other files come back as they are."""
+def from_export(cells: Cells) -> Cells:
+    """Rewrite an export of NetLogo or Eurostat. Other files come back as they are."""
     rows = cells.rows
     firsts = [str(row[0]) if row else "" for row in rows]
+    if rows and cells.separator == "\t" and (keys := _EUROSTAT_KEYS.fullmatch(firsts[0])):
+        return _rewritten(_eurostat_series(keys[1], rows), [["Eurostat's flags, as in 12.5 p"]])
     if RUN in firsts[:20]:
         start = firsts.index(RUN)
         data = next((at for at, first in enumerate(firsts) if first in _DATA_ROWS), None)
@@ -68,9 +71,14 @@ def fill_constants(columns: dict[str, list[Any]], separator: str | None, turned:
     if len(times) > 2 and times[-1] == "Final" and all(is_number(str(t)) for t in times[-3:-1]):
         before, last = (float(str(time).replace(",", ".")) for time in times[-3:-1])
         times[-1], as_exported = 2 * last - before, True  # Stella's name for the stop time
+    if len(times) > 2 and times[0] == "Initial" and all(is_number(str(t)) for t in times[1:3]):
+        second, third = (float(str(time).replace(",", ".")) for time in times[1:3])
+        times[0], as_exported = 2 * second - third, True  # and for the start time
+    # A laboratory's table starts at time 0 too, but its unit is written like (h) or (min).
+    from_zero = str(times[0]) in ("0", "0.0") and not re.search(r"\([a-z]", clock)
     if not (
         _VENSIM_SETTINGS & columns.keys()
-        or (vensim and (as_exported or str(times[0]) in ("0", "0.0")))
+        or (vensim and (as_exported or from_zero))
         or (clock in _STELLA_TIMES and as_exported)
     ):
         return []
@@ -88,6 +96,16 @@ def fill_constants(columns: dict[str, list[Any]], separator: str | None, turned:
 def _rewritten(table: list[list[Any]], titles: list[list[Any]], separator: str = ",") -> Cells:
     rows = [*titles, *table]
     return Cells(rows, list(range(1, len(rows) + 1)), separator, header_line=len(titles) + 1)
+
+
+def _eurostat_series(keys: str, rows: list[list[Any]]) -> list[list[Any]]:
+    """The first cell joins a row's keys with commas, and a value may have flags after a space."""
+    body = [
+        [*row[0].split(","), *(cell.partition(" ")[0] for cell in row[1:])]
+        for row in rows[1:]
+        if row
+    ]
+    return [[*keys.split(","), *rows[0][1:]], *body]
 
 
 def _behaviorspace_runs(settings: list[list[Any]], data: list[list[Any]]) -> list[list[Any]]:

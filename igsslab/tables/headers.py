@@ -27,6 +27,7 @@ _QUALIFIERS = (
     "|simulation|sim|model|elapsed|fiscal|flu|specimen|sample|observation|obs"
 )
 _WORD = "|".join([*(f"(?P<{unit}>{words})" for unit, words in _UNITS.items()), _QUALIFIERS])
+_TIME_WITH_UNIT = re.compile(r"(?i:time|t)[_ ./]+(?:ms|s|min|h|d)")
 _RUN = re.compile(r"(?:run|replicate|replication|rep|trial|simulation|sim)(?:id|number|no|nr)?")
 _SEED = re.compile(r"(?:random)?seed|rng|iteration")
 _ROW_NAMES = re.compile(r"Unnamed: 0(?:\.\d)?|\.\.\.1")  # what pandas and readr call a blank name
@@ -43,7 +44,7 @@ def units_in(name: object) -> set[str]:
     (['week', 'year'], {'step'}, set())
     """
     letters = _letters(name)
-    if letters == "t":
+    if letters == "t" or _TIME_WITH_UNIT.fullmatch(str(name)):
         return {"time"}
     words = list(re.finditer(_WORD, letters))
     if sum(len(word[0]) for word in words) < len(letters):

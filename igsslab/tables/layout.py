@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from igsslab.errors import InputError
 from igsslab.tables.cells import Cells
 from igsslab.tables.columns import plain_name, tidy_name
+from igsslab.tables.counters import read_count
 from igsslab.tables.dates import is_date
 from igsslab.tables.headers import unit_of
 from igsslab.tables.numbers import MISSING, is_number
@@ -147,6 +148,8 @@ def _header_index(rows: list[Row], header_line: int | None, quoted: bool) -> int
         raise InputError(f"Line {header_line} is blank or past the end, so it is not the header.")
     head = [row for _, row in rows[:200]]
     width = max(Counter(map(len, head[len(head) // 2 :])).items(), key=lambda n: n[::-1])[0]
+    if below_settings := _header_below_settings(rows[:200], width):
+        return below_settings
     for index, (names, below) in enumerate(pairwise(head)):
         if any(map(_is_value, names)):
             break
@@ -188,6 +191,17 @@ def _header_index(rows: list[Row], header_line: int | None, quoted: bool) -> int
     return names[-1] if names else max(full, key=lambda index: _filled(head[index]))
 
 
+def _header_below_settings(rows: list[Row], width: int) -> int | None:
+    """Lines like `Updated,2024-01-05` look like data, until a blank line and a time's name."""
+    for index, ((previous, above), (line, row)) in enumerate(pairwise(rows[:-1]), 1):
+        if _is_value(above[0]) or any(map(unit_of, above[1:])):
+            return None
+        names = len(row) >= width and not any(map(_is_value, row)) and any(map(unit_of, row))
+        if names and line > previous + 1 and _is_value(rows[index + 1][1][0]):
+            return index
+    return None
+
+
 def _is_filler(cell: Any) -> bool:
     """A gap or a unit, where a header would have a name. A column may well be called X."""
     return bool(re.fullmatch(r"[(\[].*[)\]]", str(cell))) or str(cell).lower() in MISSING - {"x"}
@@ -224,6 +238,9 @@ def _turned_upright(rows: list[Row]) -> Layout | None:
             body = [row for _, row in rows[start:]]
             if any(_is_value(row[0]) or len(row) > len(times) for row in body):
                 return None
+            count = read_count(str(body[-1][0]))
+            if count and count[1] == unit_of(times[0]) != "time":
+                return None  # the months run down, under a column for each year
             header = [row[0] for row in body]
             turned = [
                 (rows[start][0], [row[at] if at < len(row) else "" for row in body])

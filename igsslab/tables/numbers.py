@@ -9,7 +9,7 @@ from igsslab.errors import InputError
 
 MISSING = frozenset(
     ["", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "?", "x", "na", "n/a", "n.a.", "#n/a",
-     ":na:", "<na>", "nan", "nat", "null", "none"]
+     ":", ":na:", "<na>", "nan", "nat", "null", "none"]
 )  # fmt: skip
 
 _SPACERS = (

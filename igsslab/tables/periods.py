@@ -21,7 +21,7 @@ PARTS_OF_A_YEAR = {"half-year": 2, "quarter": 4, "month": 12, "week": 53}
 
 _YEAR, _GAP = r"(?P<year>[12]\d{3})", r"[-_/ .,:]*"
 _MARKS = {"w": "week", "cw": "week", "se": "week", "m": "month", "q": "quarter", "t": "quarter"}
-_MARKS |= {"h": "half-year"}
+_MARKS |= {"h": "half-year", "s": "half-year"}
 _YEAR_AND_NUMBER = [
     re.compile(form, re.IGNORECASE)
     for form in (
@@ -80,7 +80,10 @@ def periods_from_text(name: str, texts: Sequence[str]) -> Periods | None:
     years = [centuries[int(part["year"])] for part in parts]
     iso_notation = parts[0]["mark"].lower() in ("w", "kw", "cw")
     numbers = [int(part["number"]) for part in parts]
-    found = periods_in_years(name, years, numbers, marks.pop(), iso_notation)
+    unit = marks.pop()
+    if parts[0]["mark"].lower() == "s" and (max(numbers) > 2 or unit_of(name) == "week"):
+        unit = "week"  # S is a semester to Eurostat, and a week in French and Spanish
+    found = periods_in_years(name, years, numbers, unit, iso_notation)
     if len(weekdays := {part.get("weekday") for part in parts}) > 1 and None not in weekdays:
         days = pd.to_timedelta([int(part["weekday"]) - 1 for part in parts], unit="D")
         return Periods(found.dates + days, None, found.note)
@@ -92,21 +95,8 @@ def periods_from_numbers(name: str, values: np.ndarray) -> Periods | None:
     unit, low, high = unit_of(name), values.min(), values.max()
     if unit in ("second", "minute", "hour", "step"):
         return None
-    if unit == "week" and int(low) in YEARS and int(high) in YEARS and (values % 1).all():
-        values = (100 * values).round()  # 2024.05
-    if not (values % 1).any():
-        whole = values.astype(np.int64)
-        for digits in (4, 2, 1):
-            years, rest = np.divmod(whole, 10**digits)
-            if int(years.min()) not in YEARS or int(years.max()) not in YEARS or not rest.all():
-                continue
-            if digits == 4:
-                dates = pd.to_datetime(whole.astype(str), format="%Y%m%d", errors="coerce")
-                return None if dates.hasnans else Periods(dates)
-            if digits == 2 and (rest.max() <= 53 or unit in PARTS_OF_A_YEAR):
-                return periods_in_years(name, years.tolist(), rest.tolist())
-            if digits == 1 and unit == "quarter" and rest.max() <= 4:
-                return periods_in_years(name, years.tolist(), rest.tolist())
+    if found := (_from_decimals if (values % 1).any() else _from_digits)(name, values):
+        return found
     spacing = np.diff(np.unique(values)).min(initial=np.inf)
     serial = unit == "date" or (unit in PARTS_OF_A_YEAR and spacing >= 7)
     if serial and int(low) in EXCEL_DAYS and int(high) in EXCEL_DAYS:
@@ -116,6 +106,45 @@ def periods_from_numbers(name: str, values: np.ndarray) -> Periods | None:
         note = f"The numbers under {name!r} were read as seconds since 1970."
         return Periods(pd.to_datetime(values, unit="s"), None, note)
     return None
+
+
+def _from_decimals(name: str, values: np.ndarray) -> Periods | None:
+    """A year and its week, month or quarter around a point: 2024.05, 2024.1 or 05.2024."""
+    unit = unit_of(name)
+    if unit not in (*PARTS_OF_A_YEAR, "date"):
+        return None
+    year_first = values.min() >= YEARS.start
+    digits = (1 if unit == "quarter" else 2) if year_first else 4
+    before, after = values // 1, (values % 1 * 10**digits).round(6)
+    years, numbers = (before, after) if year_first else (after, before)
+    most = PARTS_OF_A_YEAR.get(str(unit), PARTS_OF_A_YEAR["month"])
+    if not (np.isin(years, YEARS).all() and np.isin(numbers, range(1, most + 1)).all()):
+        return None
+    return periods_in_years(name, years.astype(int).tolist(), numbers.astype(int).tolist())
+
+
+def _from_digits(name: str, values: np.ndarray) -> Periods | None:
+    """A year run together with its parts: 20230115, 202343, 20191, or the date 230115."""
+    unit, whole = unit_of(name), values.astype(np.int64)
+    for digits in (4, 2, 1):
+        years, rest = np.divmod(whole, 10**digits)
+        if not (np.isin(years, YEARS).all() and rest.all()):
+            continue
+        if digits == 4:
+            return _from_format(whole, "%Y%m%d")
+        if digits == 2 and unit == "date" and 12 < rest.max() <= 31 and len(set(years)) > 1:
+            break  # weeks would run to 52 before the next year, so these are days of a month
+        if digits == 2 and (rest.max() <= 53 or unit in PARTS_OF_A_YEAR):
+            return periods_in_years(name, years.tolist(), rest.tolist())
+        if digits == 1 and unit == "quarter" and rest.max() <= 4:
+            return periods_in_years(name, years.tolist(), rest.tolist())
+    six_digits = whole.min() >= 10**5 and whole.max() < 10**6
+    return _from_format(whole, "%y%m%d") if unit == "date" and six_digits else None
+
+
+def _from_format(whole: np.ndarray, form: str) -> Periods | None:
+    dates = pd.to_datetime(whole.astype(str), format=form, errors="coerce")
+    return None if dates.hasnans else Periods(dates)
 
 
 def periods_in_years(

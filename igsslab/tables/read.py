@@ -13,7 +13,7 @@ from igsslab.tables import cells
 from igsslab.tables.bulk import read_bulk, sample_ends
 from igsslab.tables.column_types import typed_columns
 from igsslab.tables.columns import tidy_name
-from igsslab.tables.exports import fill_constants, from_netlogo, from_vensim_dat
+from igsslab.tables.exports import fill_constants, from_export, from_vensim_dat
 from igsslab.tables.headers import is_unnamed, unit_of
 from igsslab.tables.layout import Layout, find_table
 
@@ -94,7 +94,7 @@ def _read_file(
             return _with_notes(pd.DataFrame(columns), layout.notes, [])
         cells.within_limit(count, cells.MAX_CELLS_ONE_BY_ONE, "cells, in this layout")
         found = vensim or cells.split_text(text, separator)
-    layout = find_table(found if header_line else from_netlogo(found), header_line)
+    layout = find_table(found if header_line else from_export(found), header_line)
     changes = fill_constants(layout.columns, found.separator, turned=layout.body is None)
     columns = typed_columns(layout.columns, found.separator, decimal, dayfirst)
     return _with_notes(pd.DataFrame(columns), layout.notes, changes)
@@ -113,11 +113,12 @@ def _read_bytes(path: Path) -> bytes:
 
 def _plain_layout(sample: cells.Cells, header_line: int | None) -> Layout | None:
     """The layout of a long file, if its rows can be taken just as they stand."""
-    rewritten = from_netlogo(sample)
+    rewritten = from_export(sample)
     if rewritten.rows is not sample.rows:
         return None
     layout = find_table(rewritten, header_line)
-    if layout.body is None or "Final" in next(iter(layout.columns.values()))[-1:]:
+    times = next(iter(layout.columns.values()))
+    if layout.body is None or times[0] == "Initial" or times[-1] == "Final":
         return None
     return None if fill_constants(layout.columns, sample.separator, turned=False) else layout
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from igsslab.errors import InputError
 from igsslab.tables.columns import find_column, numbers_in
-from igsslab.tables.counters import CYCLES, counted_on, read_count
+from igsslab.tables.counters import CYCLES, OFF_SEASON, counted_on, read_count
 from igsslab.tables.dates import is_date, without_zones
 from igsslab.tables.headers import is_unnamed, unit_of
 from igsslab.tables.numbers import is_number
@@ -32,6 +32,7 @@ from igsslab.tables.time_axis import TimeAxis
 
 FIRST_FLU_WEEK = 40  # where a season starts if its rows do not show that
 _MOST_IN_A_YEAR = PARTS_OF_A_YEAR | {"day": 366}
+_FOOTNOTE_MARK = r"(?<=\d) ?(?:\*+|[(\[]\w[)\]])$"  # as in 2023* and 2023 (p)
 _NO_UNIT = ("time", "date", "season", "weekday")
 _PANDAS_UNITS = {"Y": "year", "A": "year", "Q": "quarter", "M": "month", "W": "week"}
 
@@ -59,6 +60,9 @@ def find_time(table: pd.DataFrame, time: str | None = None) -> list[Any]:
 
 def read_time(table: pd.DataFrame, columns: Sequence[Any]) -> TimeAxis:
     """The axis of the columns that `find_time` chose, with the rows in the table's order."""
+    if len(columns) > 1 and table[columns[0]].dropna().is_unique:
+        table = table.copy()
+        table[columns[0]] = table[columns[0]].ffill()  # reports print each year only once
     for name in columns:
         if (empty := table[name].isna().to_numpy()).any():
             raise InputError(
@@ -91,6 +95,13 @@ def holds_calendar_labels(cells: pd.Series) -> bool:
     return False
 
 
+def is_calendar_index(index: pd.Index) -> bool:
+    """Whether an index holds dates, periods or years. Years count however few or far apart."""
+    in_order = index.is_monotonic_increasing or index.is_monotonic_decreasing
+    years = index.dtype.kind in "iu" and in_order and index.isin(YEARS).all()
+    return bool(years) or holds_calendar_labels(index.to_series())
+
+
 def _likeliest(table: pd.DataFrame) -> Any:
     dated = [
         name
@@ -101,7 +112,10 @@ def _likeliest(table: pd.DataFrame) -> Any:
     # T may be a temperature or a count of cells, so it comes last.
     named = [name for name in named if name != "T"] or named
     counted = [name for name in table if _unit_of_labels(table[name])]
-    candidates = sorted(dated, key=lambda name: table[name].dtype.kind != "M") + named + counted
+    dated.sort(key=lambda name: table[name].dtype.kind != "M")
+    # Whole numbers may only look like years, so a column with a time's name comes before them.
+    certain = [name for name in dated if table[name].dtype.kind not in "iu" or name in named]
+    candidates = certain + named + dated + counted
     if not candidates:
         return next(filter(is_unnamed, table.columns), None)
     # A date of download, or a year beside a count of days, tells fewer rows apart.
@@ -129,6 +143,12 @@ def _unit_of_labels(cells: pd.Series) -> str | None:
     return units.pop() if len(units) == 1 and units != {"time"} else None
 
 
+def _unit_of_part(cells: pd.Series) -> str | None:
+    """MW is the RKI's reporting week, where its values can be weeks. Megawatts are not a time."""
+    weeks = cells.name == "MW" and cells.dtype.kind in "iu" and _is_even(cells)
+    return "week" if weeks else _unit_of_labels(cells) or unit_of(cells.name)
+
+
 def _counts(cells: pd.Series) -> np.ndarray:
     """Numbers, seasons or labels like "W05" as numbers, with NaN for anything else."""
     if cells.dtype.kind in "iuf":
@@ -144,7 +164,7 @@ def _calendar_parts(table: pd.DataFrame) -> list[Any]:
     """A year or season with its weeks, months or quarters, or a year, a month and a day."""
     found: dict[str, Any] = {}
     for name, cells in table.items():
-        unit = _unit_of_labels(cells) or unit_of(name)
+        unit = _unit_of_part(cells)
         if unit in ("year", "season", *_MOST_IN_A_YEAR):
             values = pd.Series(_counts(cells)).dropna()
             most = _MOST_IN_A_YEAR.get(str(unit), YEARS[-1])
@@ -160,14 +180,16 @@ def _calendar_parts(table: pd.DataFrame) -> list[Any]:
 def _from_parts(parts: pd.DataFrame) -> TimeAxis:
     name, header = parts.columns[-1], " and ".join(map(str, parts.columns))
     years, *_, numbers = (_counts(cells).astype(int) for _, cells in parts.items())
-    unit = str(_unit_of_labels(parts[name]) or unit_of(name))
+    unit, seasons = str(_unit_of_part(parts[name])), unit_of(parts.columns[0]) == "season"
+    off_season = seasons and np.diff(np.unique(numbers)).max(initial=0) > OFF_SEASON
+    counts_on = len(set(numbers)) == len(numbers) and (np.diff(years[numbers.argsort()]) >= 0).all()
     if parts.shape[1] == 3:
         written = {"year": years, "month": _counts(parts.iloc[:, 1]), "day": numbers}
         found = Periods(pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(written), errors="coerce")))
         if found.dates.hasnans:
             row = found.dates.isna().argmax() + 1
             raise InputError(f"In data row {row}, {header} do not make a date. Correct that row.")
-    elif len(set(numbers)) == len(numbers) and (np.diff(years[numbers.argsort()]) >= 0).all():
+    elif counts_on and not off_season:
         # The numbers do not start again with the year, so the year adds nothing.
         return _from_labels(parts[name], year_known=unit_of(parts.columns[0]) == "year")
     elif int(years.min()) not in YEARS:  # a simulation's years, which are all equally long
@@ -180,7 +202,7 @@ def _from_parts(parts: pd.DataFrame) -> TimeAxis:
         if found.dates.hasnans:
             raise InputError(f"Number the days of each year under {name!r} from 1.")
     else:
-        first = _start_of_season(years, numbers, unit, unit_of(parts.columns[0]) == "season")
+        first = _start_of_season(years, numbers, unit, seasons)
         found = periods_in_years(header, list(years + (numbers < first)), list(numbers), unit)
     return TimeAxis(found.dates.rename(name), found.dates, found.unit, _sentences(found.note))
 
@@ -211,6 +233,8 @@ def _from_labels(cells: pd.Series, year_known: bool = False) -> TimeAxis:
         return TimeAxis(labels, dates)
     if isinstance(labels, pd.TimedeltaIndex):
         return TimeAxis(labels, labels.total_seconds(), "second")
+    if cells.dtype.kind == "O":
+        cells = cells.astype(str).str.replace(_FOOTNOTE_MARK, "", regex=True)
     if cells.dtype.kind in "iuf" or 2 * sum(is_number(str(c)) for c in cells) > len(cells):
         numbers = numbers_in(cells.to_frame(name), name, gaps=False)
         found = periods_from_numbers(name, numbers)

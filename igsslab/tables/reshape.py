@@ -44,6 +44,8 @@ def from_wide(table: pd.DataFrame, time: str | None) -> Reshaped | None:
             return _from_calendar_grid(table, down[0], periods)
         if time is not None or any(table[name].nunique() > 1 for name in down):
             return None
+    if time is not None and len(table) > 1 and match_name(time, others) is not None:
+        return None  # the user says that the time runs down a column
     dated = all(is_period(str(name)) or is_date(str(name)) for name in periods)
     if not (keys or (dated and len(table) == 1)):
         return None
@@ -76,7 +78,7 @@ def from_long(table: pd.DataFrame, clock: Sequence[Any]) -> Reshaped | None:
         return None
     beside = [n for n in others if n not in labels and (unit_of(n) or table[n].dtype.kind == "M")]
     beside = [name for name in beside if _is_fixed_by(table, name, clock)]
-    measures = [name for name in others if name not in labels + beside]
+    measures = [n for n in others if n not in labels + beside and table[n].notna().any()]
     fixed = [name for name in labels if _is_fixed_by(table, name, keys)]
     row_of = table.groupby(list(clock), sort=False, dropna=False).ngroup()
     columns = dict(table.drop_duplicates(clock)[[*clock, *beside]].reset_index(drop=True).items())

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
+from igsslab.tables.columns import match_name
 from igsslab.tables.read import TableSource, read_table
+from igsslab.tables.reshape import from_wide
 from igsslab.tables.time_axis import MOST_PERIODS_A_ROW
 from igsslab.tables.time_series import index_as_column, listed, read_one_run
 
@@ -30,6 +32,9 @@ def read_series(
     table = read_table(
         source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
     )
+    own = None if column is None else match_name(column, table.columns)
+    if own is not None and (wide := from_wide(table, time)) and own in set(wide.table.iloc[:, 0]):
+        table = table[[own]]  # a column was asked for, so the table is not to be turned
     series = read_one_run(index_as_column(table), time, guess_time=True)
     names = series.names or list(series.table)
     if column is None and series.reshaped and len(names) > 1:

@@ -40,7 +40,7 @@ def _weekly(observed: Any) -> pd.Series:
         observed = observed.rename_axis(observed.index.name or "time")
     series = read_series(observed)
     period = series.attrs["period"]
-    if period not in (None, "1 week"):
+    if period not in (None, "1 week", "1 step"):
         raise InputError(
             f"The dates must be whole weeks apart, not {period}. Give a count for each week."
         )

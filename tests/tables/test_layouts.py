@@ -76,6 +76,19 @@ SAME_SERIES = {
         f'"sheep","SHP","Population, total",{across(SHEEP)},\n'
         f'"wolves","WLF","Population, total",{across(WOLVES)},\n'
     ),
+    "settings above": lines("{},{},{}", "By,a,b\nOn,2024-01-05,noon\n\nday,sheep,wolves\n"),
+    "Eurostat's TSV": "\n".join(
+        "\t".join([keys, *map(form.format, values)])
+        for keys, form, values in [
+            ("freq,animal\\TIME_PERIOD", "{} ", YEARS),
+            ("A,sheep", "{} ", SHEEP),
+            ("A,wolves", "{} p", WOLVES),
+        ]
+    ),
+    "Eurostat's CSV": lines(
+        "12/01/24 23:00:00,sheep,{0},{1},\n12/01/24 23:00:00,wolves,{0},{2},",
+        "LAST UPDATE,animal,TIME_PERIOD,OBS_VALUE,OBS_FLAG\n",
+    ),
     "DataBank's": (
         f"Country Name,Country Code,{across(YEARS, '{0} [YR{0}]')}\nsheep,SHP,{across(SHEEP)}\n"
         f"wolves,WLF,{across(WOLVES)}\n,,\nData from database: World Development Indicators,,\n"
@@ -152,6 +165,32 @@ def test_empty_cells_are_gaps_outside_vensim_and_stella(file, header):
 def test_stella_calls_its_stop_time_final(file):
     table = igsslab.read_table(file("Months,S,k\n1,9,0.5\n2,8,\n3,7,\nFinal,6,\n"))
     assert table.to_dict("list") == {"Months": [1, 2, 3, 4], "S": [9, 8, 7, 6], "k": [0.5] * 4}
+
+
+def test_stella_calls_its_start_time_initial(file):
+    table = igsslab.read_table(file("Months,S\nInitial,9\n1,8\n2,7\n"))
+    assert table["Months"].tolist() == [0, 1, 2]
+
+
+def test_a_laboratorys_table_is_not_filled_down(file):
+    table = igsslab.read_table(file("Time (h),od,glucose\n0,5,1\n2,9,\n4,14,\n"))
+    assert table["glucose"].isna().tolist() == [False, True, True]
+
+
+def test_months_down_and_years_across(file):
+    path = file("Month,2019,2020,2021\nJan,1,2,3\nFeb,4,5,6\nApr,7,8,9\n")
+    assert igsslab.read_series(path, "2020").fillna(0).tolist() == [2, 5, 0, 8]
+
+
+def test_a_table_is_not_turned_if_one_of_its_columns_is_named(file):
+    path = file(lines("{0},plot {0},{1},{2},{2}", "age,name,x1,x2,x3\n"))
+    assert igsslab.read_series(path, "x1").tolist() == SHEEP
+    assert runs_in(path, time="age").runs[0]["x1"].tolist() == SHEEP
+
+
+@pytest.mark.parametrize("text", ["New cases\n1 120\n1 135\n", "new cases\n1 120\n1 035\n"])
+def test_a_phrase_or_a_leading_zero_shows_that_spaces_part_thousands(file, text):
+    assert igsslab.read_table(file(text)).iloc[0].tolist() == [1120]
 
 
 def test_spaces_may_part_cells_or_thousands(file):

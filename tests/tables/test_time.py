@@ -68,6 +68,18 @@ LABELS = {
         )
     },
     "KW": {"Meldewoche": spelled("KW {1}/{0}", WINTER)},
+    "S for a week": {"semaine": spelled("{}-S{:02}", WINTER)},
+    "S for a semester": {"TIME_PERIOD": [f"{2010 + n // 2}-S{n % 2 + 1}" for n in range(ROWS)]},
+    "the RKI's MW": parts(["Meldejahr", "MW"], WINTER),
+    "2022.05": {"Date": spelled("{}.{:02}", MONTHS)},
+    "05.2022": {"Monat": spelled("{1:02}.{0}", MONTHS)},
+    "May2022": {"month": dates("%b%Y", "2022-05", "MS")},
+    "2018.1": {"quarter": spelled("{}.{}", QUARTERS)},
+    "decimal years": {"date": 2018 + np.arange(ROWS) / 4},
+    "200220": {"date": dates("%y%m%d", "2020-02-20", "D")},
+    "202343 as a date": {"date": spelled("{}{:02}", WINTER)},
+    "provisional years": {"year": [*range(2001, 2019), "2019*", "2020 (p)"]},
+    "time_s": {"time_s": range(ROWS)},
     "weeks under any name": {"label": spelled("{}-W{:02}", WINTER)},
     "202343 under any name": {"key": spelled("{}{:02}", WINTER)},
     "2024-01 as a week": {"year_week": spelled("{}-{:02}", EARLY_WEEKS)},
@@ -270,3 +282,44 @@ def test_departures_may_be_timed_by_the_clock():
     expected = igsslab.read_departures(counts, station)
     for steps in (range(1, 31), pd.date_range("2024-05-01 08:00", periods=30, freq="10s")):
         assert igsslab.read_departures(counts.assign(step=steps)[::-1], station).equals(expected)
+
+
+def test_departures_as_the_clocks_change():
+    left = ["2021-03-28T01:59:58+01:00", "2021-03-28T03:00:01+02:00"]
+    people, station = pd.DataFrame({"exit": [0, 1], "exit_time": left}), StationSim(steps=9)
+    expected = igsslab.read_departures(people.assign(exit_time=[0, 3]), station)
+    assert igsslab.read_departures(people, station).equals(expected)
+
+
+@pytest.mark.parametrize("years", [[2001, 2002, 2003], range(1950, 2010, 10)])
+def test_few_or_distant_years_in_an_index_are_put_in_order(years):
+    cases = CASES[: len(years)]
+    assert error_of_truth(pd.Series(cases, years)[::-1], cases).error == 0
+
+
+def test_a_series_that_looks_like_years_is_not_the_time():
+    table = pd.DataFrame({"stock": range(2020, 2000, -1), "day": range(ROWS), "cases": CASES})
+    assert igsslab.read_series(table).tolist() == CASES.tolist()
+
+
+def test_the_models_time_may_have_another_name():
+    observed = pd.DataFrame({"day": range(1, 6), "cases": CASES[:5]})
+    output = pd.DataFrame({"t": range(1, ROWS + 1), "cases": CASES})
+    assert error_of_truth(observed, output).error == 0
+
+
+def test_labels_that_are_not_times_get_a_note(tmp_path):
+    fit = error_of_truth(saved(tmp_path, {"period": list("abcdefghijklmnopqrst")}))
+    assert "in the order given" in fit.reading[0]
+
+
+def test_a_year_may_be_printed_only_once(tmp_path):
+    years = [None if quarter > 1 else year for year, quarter in QUARTERS]
+    path = saved(tmp_path, {"year": years, "quarter": [quarter for _, quarter in QUARTERS]})
+    np.testing.assert_allclose(igsslab.read_series(path), CASES)
+
+
+def test_a_named_season_may_be_sorted_by_week_number(tmp_path):
+    labels = LABELS["season and week"]
+    path = saved(tmp_path, labels, np.argsort(labels["week"]))
+    np.testing.assert_allclose(igsslab.read_series(path), CASES)

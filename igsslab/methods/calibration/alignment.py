@@ -12,6 +12,7 @@ import pandas as pd
 from igsslab.errors import InputError
 from igsslab.methods.calibration.observations import Observations
 from igsslab.tables.columns import match_name
+from igsslab.tables.headers import unit_of
 from igsslab.tables.periods import YEARS
 from igsslab.tables.read import read_table
 from igsslab.tables.read_time import find_time, read_time
@@ -114,8 +115,7 @@ def explain_positions(length: int, observations: Observations) -> list[str]:
 
 def _observed_columns(output: pd.DataFrame, observations: Observations) -> pd.DataFrame:
     table, named = observations.table, observations.named
-    label = table.index.name
-    if label is not None and (own := match_name(label, output.columns)) is not None:
+    if (own := _own_time(output, table)) is not None:
         output = output.set_index(own)
     found = [match_name(name, output.columns) for name in table.columns]
     if named and None not in found:
@@ -127,6 +127,22 @@ def _observed_columns(output: pd.DataFrame, observations: Observations) -> pd.Da
         f"{list(output)}. Give them the same names, or choose one with igsslab.read_series. If one "
         "is the time, name it with time=."
     )
+
+
+def _own_time(output: pd.DataFrame, observed: pd.DataFrame) -> Any:
+    """The output's column of times: named as in the data, or like `t` and with all their times."""
+    label = observed.index.name
+    if label is not None and (own := match_name(label, output.columns)) is not None:
+        return own
+    if label is None or not output.index.equals(pd.RangeIndex(len(output))):
+        return None
+    for name, cells in output.items():
+        if name == "T" or match_name(name, observed.columns) is not None or not cells.is_unique:
+            continue
+        is_time = unit_of(name) in ("time", "step", "date", unit_of(label) or "time")
+        if is_time and (_places(observed.index, pd.Index(cells)) >= 0).all():
+            return name
+    return None
 
 
 def _rows_by_label(labels: pd.Index, observations: Observations) -> np.ndarray | None:

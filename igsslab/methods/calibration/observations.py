@@ -14,7 +14,7 @@ from igsslab.errors import InputError
 from igsslab.tables.columns import find_column, match_name, numbers_in
 from igsslab.tables.headers import is_unnamed, unit_of
 from igsslab.tables.read import read_table
-from igsslab.tables.read_time import NotTimesError, find_time, holds_calendar_labels
+from igsslab.tables.read_time import NotTimesError, find_time, is_calendar_index
 from igsslab.tables.time_axis import TimeAxis
 from igsslab.tables.time_series import index_as_column, read_one_run
 
@@ -99,9 +99,7 @@ def _over_time(table: pd.DataFrame, time: str | None, named: bool) -> Observatio
 def _is_time(index: pd.Index) -> bool:
     if index.nlevels > 1:
         return all(map(unit_of, index.names))
-    return bool(unit_of(index.name) or is_unnamed(index.name)) or holds_calendar_labels(
-        index.to_series()
-    )
+    return bool(unit_of(index.name) or is_unnamed(index.name)) or is_calendar_index(index)
 
 
 def _by_their_labels(
@@ -120,4 +118,10 @@ def _by_their_labels(
         raise InputError(f"The observations have the label {twice} twice. Keep one row for each.")
     values = pd.DataFrame({name: numbers_in(table, name) for name in table}, index)
     axis = TimeAxis(index, index) if labelled and index.dtype.kind in "iuf" else None
-    return Observations(values, labelled, named, axis)
+    notes: tuple[str, ...] = ()
+    if axis is None and index.nlevels == 1 and unit_of(index.name):
+        notes = (
+            f"Read {len(index):,} rows, from {index[0]} to {index[-1]}. These labels could not be "
+            "read as times, so the rows were taken in the order given, and with no gaps.",
+        )
+    return Observations(values, labelled, named, axis, notes, notes)
