@@ -60,6 +60,11 @@ def unit_of(name: object) -> str | None:
     return next((unit for unit in _UNITS if unit in units), None)
 
 
+def has_other_meanings(name: object) -> bool:
+    """Like `period`, which may be a pendulum's, and `tag`, which is a day only in German."""
+    return _letters(name) in ("period", "season", "temps", "tag", "sec", "mon", "mes", "ano")
+
+
 def names_a_run(name: object) -> bool:
     """Like NetLogo's `[run number]` and Mesa's `RunId`."""
     return bool(_RUN.fullmatch(_letters(name)))

@@ -130,6 +130,8 @@ def _is_units(row: list[Any], header: list[Any]) -> bool:
     under_time = [cell for name, cell in zip(header, row, strict=False) if unit_of(name)]
     if not under_time or len(row) > len(header) or any(_is_value(c) and c != "1" for c in row):
         return False
+    if "Mon" in under_time:  # a weekday here, rather than short for months
+        return False
     return all(_is_filler(c) or unit_of(c) or _TIME_UNIT.fullmatch(c) for c in under_time)
 
 

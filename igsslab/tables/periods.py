@@ -37,6 +37,7 @@ _SEASON = re.compile(
     r"(?:[a-z]+ ?)?(\d{4}|\d\d) ?[-/_\N{EN DASH}] ?(\d{4}|\d\d)(?: [a-z]+)?", re.IGNORECASE
 )
 _LONE_YEAR = re.compile(rf"(?:x|y|yr|fy|cy|year)?[_ ]?{_YEAR}(?: \[yr\d{{4}}\])?", re.IGNORECASE)
+_SPAN_OF_YEARS = re.compile(rf"{_YEAR} ?[-\N{{EN DASH}}] ?[12]\d{{3}}")  # 1990-1994
 _DAY_WITHOUT_YEAR = re.compile(rf"{MONTH}[- ]\d\d?|\d\d?\.?[- ]{MONTH}", re.IGNORECASE)
 _DAY_IN_NUMBERS = re.compile(r"\d\d?[-/]\d\d?")
 
@@ -68,7 +69,7 @@ def periods_from_text(name: str, texts: Sequence[str]) -> Periods | None:
     if _are_seasons(name, texts):
         years = season_years(texts)
         return Periods(_first_days(years, 1), "year", "Each season counts as its first year.")
-    if all(matches := [_LONE_YEAR.fullmatch(text) for text in texts]):
+    if all(matches := [_LONE_YEAR.fullmatch(t) or _SPAN_OF_YEARS.fullmatch(t) for t in texts]):
         return Periods(_first_days([int(match["year"]) for match in matches if match], 1), "year")
     parts = [match.groupdict() for text in texts if (match := _year_and_number(text))]
     if len(parts) < len(texts):

@@ -153,6 +153,8 @@ def _without_row_names(table: pd.DataFrame) -> pd.DataFrame:
     if numbers.dtype.kind not in "iu" or not numbers.is_unique:
         return table
     if any((name != "T" and unit_of(name)) or rest[name].dtype.kind == "M" for name in rest):
+        if rest.columns[0] == "X" and rest["X"].equals(numbers):
+            rest = rest.drop(columns="X")  # row names that R has read, and written once more
         return _with_notes(rest, [], ["Dropped the row names in the first column."])
     if numbers.min() in (0, 1) and numbers.max() - numbers.min() == len(numbers) - 1:
         # With no other time they may count the steps, as in Mesa's tables, so they stay in reach.

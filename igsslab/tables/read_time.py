@@ -16,7 +16,7 @@ from igsslab.errors import InputError
 from igsslab.tables.columns import find_column, numbers_in
 from igsslab.tables.counters import CYCLES, OFF_SEASON, counted_on, read_count
 from igsslab.tables.dates import is_date, without_zones
-from igsslab.tables.headers import is_unnamed, unit_of
+from igsslab.tables.headers import has_other_meanings, is_unnamed, unit_of
 from igsslab.tables.numbers import is_number
 from igsslab.tables.periods import (
     PARTS_OF_A_YEAR,
@@ -31,6 +31,7 @@ from igsslab.tables.periods import (
 from igsslab.tables.time_axis import TimeAxis
 
 FIRST_FLU_WEEK = 40  # where a season starts if its rows do not show that
+MOST_TURNS = 0.25  # of the steps between rows; quarters, which start again most often, reach this
 _MOST_IN_A_YEAR = PARTS_OF_A_YEAR | {"day": 366}
 _FOOTNOTE_MARK = r"(?<=\d) ?(?:\*+|[(\[]\w[)\]])$"  # as in 2023* and 2023 (p)
 _NO_UNIT = ("time", "date", "season", "weekday")
@@ -38,7 +39,7 @@ _PANDAS_UNITS = {"Y": "year", "A": "year", "Q": "quarter", "M": "month", "W": "w
 
 
 class NotTimesError(InputError):
-    """None of a column's labels is a time."""
+    """A column's labels, such as spring and summer, give no order. None of them is a date."""
 
 
 def find_time(table: pd.DataFrame, time: str | None = None) -> list[Any]:
@@ -95,11 +96,14 @@ def holds_calendar_labels(cells: pd.Series) -> bool:
     return False
 
 
-def is_calendar_index(index: pd.Index) -> bool:
-    """Whether an index holds dates, periods or years. Years count however few or far apart."""
-    in_order = index.is_monotonic_increasing or index.is_monotonic_decreasing
-    years = index.dtype.kind in "iu" and in_order and index.isin(YEARS).all()
-    return bool(years) or holds_calendar_labels(index.to_series())
+def has_calendar_index(table: pd.DataFrame) -> bool:
+    """Whether the index holds dates, periods or years, rather than a filtered table's rows."""
+    index = table.index
+    if index.dtype.kind in "iu" and find_time(table):
+        return False
+    years = index.dtype.kind in "iuf" and index.isin(YEARS).all()
+    newest_first = len(index) > 1 and index.is_monotonic_decreasing
+    return bool(years and newest_first) or holds_calendar_labels(index.to_series())
 
 
 def _likeliest(table: pd.DataFrame) -> Any:
@@ -109,6 +113,8 @@ def _likeliest(table: pd.DataFrame) -> Any:
         if (cells.dtype.kind not in "iu" or place == 0) and holds_calendar_labels(cells)
     ]
     named = [name for name in table if unit_of(name) not in (None, "weekday")]
+    named = [name for name in named if not (has_other_meanings(name) and _wanders(table[name]))]
+    named.sort(key=lambda name: _wanders(table[name]) or table[name].nunique() == 1)
     # T may be a temperature or a count of cells, so it comes last.
     named = [name for name in named if name != "T"] or named
     counted = [name for name in table if _unit_of_labels(table[name])]
@@ -121,6 +127,16 @@ def _likeliest(table: pd.DataFrame) -> Any:
     # A date of download, or a year beside a count of days, tells fewer rows apart.
     finer = [name for name in candidates[1:] if name in dated or _is_even(table[name])]
     return max([candidates[0], *finer], key=lambda name: table[name].nunique())
+
+
+def _wanders(cells: pd.Series) -> bool:
+    """Whether numbers rise and fall like a measurement. Shuffled times fill their range instead."""
+    if cells.dtype.kind not in "iuf" or cells.nunique() < 3:
+        return False
+    values = cells.dropna().to_numpy(float)
+    steps, spacing = np.diff(values), np.diff(np.unique(values))
+    rising = (steps[steps != 0] > 0).mean()
+    return bool(min(rising, 1 - rising) > MOST_TURNS and spacing.mean() > 1.5 * spacing.min())
 
 
 def _is_even(cells: pd.Series) -> bool:
@@ -258,14 +274,16 @@ def _read_counts(name: str, texts: list[str]) -> tuple[np.ndarray, str]:
     if len(counts) == len(texts) and len({unit for _, unit in counts}) == 1:
         return np.array([number for number, _ in counts], float), counts[0][1]
     odd = [t for t in texts if not (read_count(t) or is_period(t) or is_date(t))]
-    if not odd:
+    dated = any(is_period(text) or is_date(text) for text in texts)
+    if dated and not odd:
         raise InputError(
             f"The column {name!r} writes its times in more than one way. Write them all like "
             f"{texts[0]}."
         )
-    raise (NotTimesError if len(odd) == len(texts) else InputError)(
-        f"The column {name!r} holds {odd[0]!r}, which is not a time. Write times as numbers, as "
-        "dates, or like 2024-W05, 2024-03, 2024Q1 or 2023-24, or name another column with time=."
+    raise (InputError if dated else NotTimesError)(
+        f"The column {name!r} holds {(odd or texts)[0]!r}, which is not a time. Write times as "
+        "numbers, as dates, or like 2024-W05, 2024-03, 2024Q1 or 2023-24, or name another column "
+        "with time=."
     )
 
 

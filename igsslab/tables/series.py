@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
 from igsslab.tables.columns import match_name
 from igsslab.tables.read import TableSource, read_table
+from igsslab.tables.read_time import NotTimesError, find_time
 from igsslab.tables.reshape import from_wide
 from igsslab.tables.time_axis import MOST_PERIODS_A_ROW
-from igsslab.tables.time_series import index_as_column, listed, read_one_run
+from igsslab.tables.time_series import TimeSeries, index_as_column, listed, read_one_run
 
 
 def read_series(
@@ -32,10 +35,7 @@ def read_series(
     table = read_table(
         source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
     )
-    own = None if column is None else match_name(column, table.columns)
-    if own is not None and (wide := from_wide(table, time)) and own in set(wide.table.iloc[:, 0]):
-        table = table[[own]]  # a column was asked for, so the table is not to be turned
-    series = read_one_run(index_as_column(table), time, guess_time=True)
+    series = _read(index_as_column(table), column, time)
     names = series.names or list(series.table)
     if column is None and series.reshaped and len(names) > 1:
         raise InputError(
@@ -66,3 +66,16 @@ def read_series(
         "period": period,
     }
     return values
+
+
+def _read(table: pd.DataFrame, column: str | None, time: str | None) -> TimeSeries:
+    own = None if column is None else match_name(column, table.columns)
+    if own is not None and (wide := from_wide(table, time)) and own in set(wide.table.iloc[:, 0]):
+        table = table[[own]]  # a column was asked for, so the table is not to be turned
+    try:
+        return read_one_run(table, time, guess_time=True)
+    except NotTimesError as error:
+        if time is not None:
+            raise
+        warnings.warn(f"The rows were taken in the order given. {error}", stacklevel=3)
+        return read_one_run(table.drop(columns=find_time(table)), None)

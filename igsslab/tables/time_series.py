@@ -21,7 +21,7 @@ from igsslab.tables.columns import (
 )
 from igsslab.tables.headers import is_unnamed, names_a_run, names_a_seed, unit_of
 from igsslab.tables.read import read_table
-from igsslab.tables.read_time import find_time, is_calendar_index, read_time
+from igsslab.tables.read_time import find_time, has_calendar_index, read_time
 from igsslab.tables.reshape import Reshaped, from_long, from_wide, without_agents
 from igsslab.tables.time_axis import TimeAxis
 
@@ -129,7 +129,7 @@ def index_as_column(table: pd.DataFrame, name: Any = None) -> pd.DataFrame:
     if index.nlevels > 1:
         return table.reset_index()
     name = name or index.name
-    if name is None and (index.dtype.kind == "f" or is_calendar_index(index)):
+    if name is None and (index.dtype.kind == "f" or has_calendar_index(table)):
         name = "time"
     elif name is None and index.dtype.kind == "O":
         name = "name"

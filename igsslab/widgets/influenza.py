@@ -37,7 +37,7 @@ def _weekly(observed: Any) -> pd.Series:
     if isinstance(observed, list | tuple | np.ndarray):
         observed = pd.Series(observed)
     if isinstance(observed, pd.Series) and observed.index.dtype.kind in "iu":
-        observed = observed.rename_axis(observed.index.name or "time")
+        observed = observed.rename_axis(observed.index.name or "week")
     series = read_series(observed)
     period = series.attrs["period"]
     if period not in (None, "1 week", "1 step"):

@@ -45,6 +45,7 @@ SAME_SERIES = {
     "pandas' row names": lines("{0},{0},{1},{2}", ",day,sheep,wolves\n"),
     "pandas' index as the time": lines("{},{},{}", ",sheep,wolves\n"),
     "write.csv": lines('"{n}",{},{},{}', '"","day","sheep","wolves"\n'),
+    "write.csv, twice": lines('"{n}",{n},{},{},{}', '"","X","day","sheep","wolves"\n'),
     "write.table": lines('"{n}" {} {} {}', '"day" "sheep" "wolves"\n'),
     "write.table, unquoted": lines("{n} {} {} {}", "day sheep wolves\n"),
     "write.table, with tabs": lines("{n}\t{}\t{}\t{}", "day\tsheep\twolves\n"),
@@ -334,3 +335,7 @@ def test_the_limit_counts_cells(file, monkeypatch):
     assert igsslab.read_table(file('a,b\n"1,2,3",1\n"4,5,6",2\n')).shape == (2, 2)
     with pytest.raises(InputError, match="over 6 cells"):
         igsslab.read_table(file("a,b\n1,2\n3,4\n5,6\n"))
+
+
+def test_a_monday_is_not_a_row_of_units(file):
+    assert len(igsslab.read_table(file("day,cases\nMon,1\nTue,2\nWed,3\n"))) == 3

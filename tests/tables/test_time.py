@@ -79,6 +79,7 @@ LABELS = {
     "200220": {"date": dates("%y%m%d", "2020-02-20", "D")},
     "202343 as a date": {"date": spelled("{}{:02}", WINTER)},
     "provisional years": {"year": [*range(2001, 2019), "2019*", "2020 (p)"]},
+    "1900-1904": {"period": [f"{year}-{year + 4}" for year in range(1900, 2000, 5)]},
     "time_s": {"time_s": range(ROWS)},
     "weeks under any name": {"label": spelled("{}-W{:02}", WINTER)},
     "202343 under any name": {"key": spelled("{}{:02}", WINTER)},
@@ -323,3 +324,42 @@ def test_a_named_season_may_be_sorted_by_week_number(tmp_path):
     labels = LABELS["season and week"]
     path = saved(tmp_path, labels, np.argsort(labels["week"]))
     np.testing.assert_allclose(igsslab.read_series(path), CASES)
+
+
+@pytest.mark.parametrize("name", ["period", "season", "temps", "hours"])
+def test_a_measurement_may_have_a_times_name(name):
+    measured = (20 + 10 * np.sin(2 * np.arange(ROWS))).round(2)
+    table = pd.DataFrame({name: measured, "time": range(ROWS), "cases": CASES})
+    data = read_runs(table, None, None, None, (), {})
+    assert (data.time, data.stocks) == ("time", [name, "cases"])
+    if name != "hours":
+        assert igsslab.read_series(table.drop(columns="time")).tolist() == CASES.tolist()
+
+
+def test_a_filtered_tables_row_numbers_are_not_years():
+    table = pd.DataFrame({"day": range(ROWS), "cases": CASES})[::-1].set_axis(range(1990, 2010))
+    assert igsslab.read_series(table).tolist() == CASES.tolist()
+    assert error_of_truth(table).error == 0
+
+
+def test_an_array_has_no_column_of_times():
+    array = np.transpose([range(2020, 2000, -1), range(ROWS)])
+    assert error_of_truth(array, array).error == 0
+
+
+def test_a_model_may_put_its_years_across_as_the_data_do():
+    row = pd.DataFrame([CASES[:3]], columns=["2001", "2002", "2003"])
+    assert error_of_truth(row, row).error == 0
+
+
+@pytest.mark.parametrize("labels", [["spring", "summer", "fall"], ["baseline", "1 h", "2 days"]])
+def test_words_for_times_keep_their_order(labels):
+    table = pd.DataFrame({"time": labels, "cases": CASES[:3]})
+    assert error_of_truth(table, CASES[:3]).error == 0
+    with pytest.warns(UserWarning, match="in the order given"):
+        assert igsslab.read_series(table).tolist() == CASES[:3].tolist()
+
+
+def test_the_influenza_panel_counts_on_over_new_year():
+    panel = igsslab.widgets.InfluenzaPanel(pd.Series(CASES, [week for _, week in WINTER]))
+    assert panel._yours.tolist() == CASES.tolist()

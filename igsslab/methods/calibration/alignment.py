@@ -120,6 +120,8 @@ def _observed_columns(output: pd.DataFrame, observations: Observations) -> pd.Da
     found = [match_name(name, output.columns) for name in table.columns]
     if named and None not in found:
         return output[found]
+    if output.shape[::-1] == table.shape and len(output) == 1 < len(table):
+        return output.T  # one row with the periods across the top, as the data may have had
     if output.shape[1] == table.shape[1] and (output.shape[1] == 1 or not named):
         return output
     raise ShapeError(

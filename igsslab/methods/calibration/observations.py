@@ -14,7 +14,7 @@ from igsslab.errors import InputError
 from igsslab.tables.columns import find_column, match_name, numbers_in
 from igsslab.tables.headers import is_unnamed, unit_of
 from igsslab.tables.read import read_table
-from igsslab.tables.read_time import NotTimesError, find_time, is_calendar_index
+from igsslab.tables.read_time import NotTimesError, find_time, has_calendar_index
 from igsslab.tables.time_axis import TimeAxis
 from igsslab.tables.time_series import index_as_column, read_one_run
 
@@ -71,10 +71,10 @@ def read_observations(observed: Any, time: str | None) -> Observations:
 
 def _over_time(table: pd.DataFrame, time: str | None, named: bool) -> Observations | None:
     """None if the rows are labelled by something other than time, such as age groups."""
-    index = table.index
+    index, indexed = table.index, _indexed_by_time(table)
     if time is not None and match_name(time, table.columns) is not None:
         pass
-    elif _is_time(index) or (time is not None and match_name(time, index.names) is not None):
+    elif indexed or (time is not None and match_name(time, index.names) is not None):
         table = index_as_column(table, index.name or "time")
         time = time or (table.columns[0] if index.nlevels == 1 else None)
     elif any(index.names) or (index.dtype.kind not in "iu" and not find_time(table)):
@@ -86,7 +86,7 @@ def _over_time(table: pd.DataFrame, time: str | None, named: bool) -> Observatio
     if not (names := series.names):
         return None
     values, axis = series.numbers(names), series.axis and series.axis.take(series.order)
-    if axis and index.name is None and _is_time(index) and index.nlevels == 1:
+    if axis and index.name is None and indexed and index.nlevels == 1:
         values = values.rename_axis(None)
     if axis is None and (len(names) == table.shape[1] == 1 or not named):
         return None
@@ -96,10 +96,11 @@ def _over_time(table: pd.DataFrame, time: str | None, named: bool) -> Observatio
     return Observations(values, True, named, axis, reading, notes)
 
 
-def _is_time(index: pd.Index) -> bool:
+def _indexed_by_time(table: pd.DataFrame) -> bool:
+    index = table.index
     if index.nlevels > 1:
         return all(map(unit_of, index.names))
-    return bool(unit_of(index.name) or is_unnamed(index.name)) or is_calendar_index(index)
+    return bool(unit_of(index.name) or is_unnamed(index.name)) or has_calendar_index(table)
 
 
 def _by_their_labels(
@@ -108,7 +109,7 @@ def _by_their_labels(
     """The rows stay in the order given."""
     if time is not None and match_name(time, table.index.names) is None:
         table = table.set_index(find_column(table, time))
-    elif not any(table.index.names) and (clock := find_time(table)):
+    elif labelled and not any(table.index.names) and (clock := find_time(table)):
         table = table.set_index(clock)
     index = table.index
     if index.nlevels == 1 and index.hasnans:
