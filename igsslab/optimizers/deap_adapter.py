@@ -1,11 +1,14 @@
-"""DEAP's typed tree operators, drawing from a generator of their own."""
+"""DEAP's operators on typed trees, made repeatable and safe in threads.
+
+DEAP draws from Python's global `random`. Here it draws from a generator of our own instead. Outside
+this module a tree is a plain tuple, which can be hashed, stored and sent to workers.
+"""
 
 from __future__ import annotations
 
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,10 +20,18 @@ from igsslab.optimizers.rebind import rebound
 # A tree is the names of its nodes in prefix order, such as ("rand", "+", "Fd", "Fc").
 Tree = tuple[str, ...]
 
+MUTATION_HEIGHT = 2  # the most edges from top to bottom of a new subtree, as in DEAP's examples
+
 
 @dataclass(frozen=True)
 class Grammar:
-    """One of `roots` turns a value into a decision. Binary `operators` combine the `terminals`."""
+    """The names of the nodes that a tree may have.
+
+    Attributes:
+        roots: A tree starts with one of these, which has one argument. They appear nowhere else.
+        operators: Nodes with two arguments.
+        terminals: Leaves.
+    """
 
     roots: Sequence[str]
     operators: Sequence[str]
@@ -28,7 +39,11 @@ class Grammar:
 
 
 class _Value:
-    """The type of every node but the root. With only one, `cxOnePoint` has no set to pick from."""
+    """The type of every node but the root.
+
+    Keep it the only such type. DEAP's `cxOnePoint` picks from a set of types, whose order differs
+    between processes, so with two types a seed would not repeat a search.
+    """
 
 
 class _Decision:
@@ -43,8 +58,10 @@ class TreeOperators:
     ) -> None:
         self._gp = rebound(gp, random=generator)
         self._selection = rebound(selection, random=generator)
-        self._lowest, self._highest = min_depth - 1, max_depth - 1  # DEAP counts edges
-        self._allowed: dict[Tree, bool] = {}
+        # DEAP's height counts edges, and our depth counts nodes.
+        self._min_height = min_depth - 1
+        self._max_height = max_depth - 1
+        self._is_allowed: dict[Tree, bool] = {}  # cached, since DEAP is slow to find a height
         self._nodes = gp.PrimitiveSetTyped("rule", [], _Decision)
         # Trees are read as data, so the primitives need no functions.
         for name in grammar.roots:
@@ -55,20 +72,21 @@ class TreeOperators:
             self._nodes.addTerminal(name, _Value, name)
 
     def grow(self) -> Tree:
-        """A random tree, by Koza's grow method."""
-        return _names(self._gp.genGrow(self._nodes, self._lowest, self._highest))
+        """Return a random tree, by Koza's grow method."""
+        return _names(self._gp.genGrow(self._nodes, self._min_height, self._max_height))
 
     def cross(self, first: Tree, second: Tree) -> tuple[Tree, Tree]:
-        """Swap two subtrees."""
+        """Return two children, made by swapping a random subtree of each parent."""
         one, other = self._gp.cxOnePoint(self._to_deap(first), self._to_deap(second))
         return self._within_limits(one, first), self._within_limits(other, second)
 
     def mutate(self, tree: Tree) -> Tree:
-        """Replace a subtree, perhaps the whole tree, with a small random one."""
+        """Return a child in which a subtree, perhaps the whole tree, is a small random one."""
 
         def subtree(pset: Any, type_: type) -> Any:
             # No terminal is a decision, so a new root needs a level below it.
-            return self._gp.genGrow(pset, 1 if type_ is _Decision else 0, 2, type_)
+            min_height = 1 if type_ is _Decision else 0
+            return self._gp.genGrow(pset, min_height, MUTATION_HEIGHT, type_)
 
         (child,) = self._gp.mutUniform(self._to_deap(tree), subtree, self._nodes)
         return self._within_limits(child, tree)
@@ -76,8 +94,11 @@ class TreeOperators:
     def tournaments(
         self, trees: Sequence[Tree], scores: Sequence[float], count: int, size: int
     ) -> list[Tree]:
-        """The lowest-scoring tree from each of `count` random groups."""
-        entrants = [SimpleNamespace(tree=t, merit=-s) for t, s in zip(trees, scores, strict=True)]
+        """Return the lowest-scoring tree from each of `count` random groups of `size` trees."""
+        entrants = [
+            SimpleNamespace(tree=tree, merit=-score)  # DEAP picks the highest
+            for tree, score in zip(trees, scores, strict=True)
+        ]
         winners = self._selection.selTournament(entrants, count, size, fit_attr="merit")
         return [winner.tree for winner in winners]
 
@@ -85,11 +106,12 @@ class TreeOperators:
         return gp.PrimitiveTree(map(self._nodes.mapping.__getitem__, tree))
 
     def _within_limits(self, child: Any, parent: Tree) -> Tree:
+        """The child if its depth is within the limits, or else its parent."""
         names = _names(child)
-        if names not in self._allowed:
-            self._allowed[names] = self._lowest <= child.height <= self._highest
-        return names if self._allowed[names] else parent
+        if names not in self._is_allowed:
+            self._is_allowed[names] = self._min_height <= child.height <= self._max_height
+        return names if self._is_allowed[names] else parent
 
 
 def _names(nodes: Any) -> Tree:
-    return tuple(map(attrgetter("name"), nodes))
+    return tuple([node.name for node in nodes])

@@ -7,9 +7,11 @@ from typing import Any
 
 
 def rebound(module: ModuleType, **names: object) -> Any:
-    """Copies of a module's functions in which some global names mean something else.
+    """Return a copy of a module whose functions see other values for some global names.
 
-    Swapping the global generator's state instead would race with other threads.
+    In `rebound(deap.gp, random=generator)`, every function that calls `random.choice` calls
+    `generator.choice` instead. The module itself is unchanged, and its classes are not copied.
+    Seeding the global generator and restoring it would be simpler, but is not safe in threads.
     """
     namespace = vars(module) | names
     for name, value in vars(module).items():
