@@ -1,4 +1,8 @@
-"""The distinct behaviours that rules of each size can have."""
+"""List the rules that behave differently from each other, simplest first.
+
+Many rules behave alike, such as `rand(Fc)` and `rand(2Fc)`. `Rule.simplified` gives the one form
+that they share, so the functions here yield only simplified rules.
+"""
 
 from __future__ import annotations
 
@@ -10,27 +14,29 @@ from igsslab.models.rule import Rule
 
 
 def size(rule: Rule) -> int:
-    """The sum of the weights' sizes."""
+    """Return the sum of the rule's absolute weights: 3 for `max(2Fd - Fc)`."""
     return sum(map(abs, rule.weights.values()))
 
 
 def simplicity(rule: Rule) -> tuple[int, int]:
-    """A key that puts the simplest first."""
+    """Return a sort key that puts small rules first, and then those with fewer factors."""
     return size(rule), len(rule.weights)
 
 
 def rules_of_size(total: int, factors: tuple[str, ...]) -> Iterator[Rule]:
-    """Those whose plainest form has this size, each once."""
+    """Yield each behaviour whose simplified rule has the size `total`, once."""
     for chosen in combinations_with_replacement(factors, total):
         counts = Counter(chosen)
-        for signs, selector in product(product((1, -1), repeat=len(counts)), ("rand", "max")):
+        for signs in product((1, -1), repeat=len(counts)):
             weights = {name: sign * counts[name] for name, sign in zip(counts, signs, strict=True)}
-            if size(rule := Rule(selector, weights, factors).simplified()) == total:
-                yield rule
+            for selector in ("rand", "max"):  # min(x) is max(-x), so it needs no turn of its own
+                rule = Rule(selector, weights, factors).simplified()
+                if size(rule) == total:
+                    yield rule
 
 
 def neighbours(rule: Rule) -> Iterator[Rule]:
-    """One step away: a weight changed by one, or another selector."""
+    """Yield the rules that differ from `rule` by 1 in one weight, or only in their selector."""
     for name, change in product(rule.factors, (1, -1)):
         weights = rule.weights | {name: rule.weights.get(name, 0) + change}
         yield Rule(rule.selector, weights, rule.factors).simplified()

@@ -4,16 +4,34 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from statistics import median_low
 from typing import Any
 
 import pandas as pd
 
 from igsslab.errors import InputError
 from igsslab.methods.result import Result, as_html
+from igsslab.methods.rules.behaviours import simplicity
 from igsslab.models.rule import SELECTORS, Rule
 
-SIGNIFICANCE = 0.025  # with the race's early exits, about 5% in all
-MOST_NAMED = 8
+# A rule is plausible above this p-value. A race also drops some true rules in its early rounds, and
+# the two losses together come to about 5% (see benchmarks/rule_search.py).
+SIGNIFICANCE = 0.025
+MOST_NAMED = 8  # the plausible rules that the notes list
+# A test is weak with fewer runs than this, or than half the observed runs. A rule of thumb.
+FEW_RUNS = 20
+
+
+def rank_candidates(tested: pd.DataFrame, tie_break: pd.Series) -> pd.DataFrame:
+    """Return the table for `Discovery.candidates`: simplest first, with a column `plausible`.
+
+    Args:
+        tested: A row for each rule, with its `rule`, `runs` and `p_value`.
+        tie_break: A number for each row. Among equally simple rules, the lowest comes first.
+    """
+    order = sorted(tested.index, key=lambda row: (simplicity(tested["rule"][row]), tie_break[row]))
+    ranked = tested.loc[order].reset_index(drop=True)
+    return ranked.assign(plausible=ranked["p_value"] > SIGNIFICANCE)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,16 +39,19 @@ class Discovery(Result):
     """What `discover_rules` found.
 
     Attributes:
-        finalists: The leading behaviours, `best` first, each with its `error` on fresh runs, a
-            `standard_error` and a `p_value`. Racing adds the observed `runs_to_separate` it from
-            `best`; genetic programming adds the `lowest_seen` error.
-        candidates: Every behaviour that was tested, simplest first: its `runs`, whether it is
+        finalists: A row for each leading rule, with `best` first: its mean `error` on fresh runs,
+            that mean's `standard_error`, and its `p_value`. Racing adds `runs_to_separate`, the
+            observed runs that would tell the rule from `best`. Genetic programming adds
+            `lowest_seen`, the rule's lowest error during the search.
+        candidates: A row for each rule that was tested, simplest first: its `runs`, whether it is
             `plausible`, and its `p_value`, the chance of a target this far off if it were true.
         history: A row per evaluation, with its `round`, `rule`, `error`, `seed` and any `failure`.
             Genetic programming adds the `generation`, `tree` and the `fitness` that it selected on.
-        factors: The model's factors.
-        observed_runs, simulations: The runs behind the target, and the runs of the model.
-        comparison: From racing, each tested measure's mean and SD, as observed and under `best`.
+        factors: The names of the model's factors.
+        observed_runs: The number of runs behind the target.
+        simulations: The number of runs of the model that the search made.
+        comparison: A row for each measure that racing tested, with its mean and SD as observed and
+            under `best`. None after genetic programming.
     """
 
     finalists: pd.DataFrame
@@ -43,12 +64,12 @@ class Discovery(Result):
 
     @property
     def best(self) -> Rule:
-        """The method's answer, in its plainest form. If nothing `fits`, only the least bad."""
+        """The method's answer, simplified. If no rule `fits`, it is only the least bad one."""
         return self.finalists["rule"].iloc[0]
 
     @property
     def error(self) -> float:
-        """The mean error of `best` on fresh runs, which its luck in the search has no part in."""
+        """The mean error of `best` on fresh runs, which were not used to choose it."""
         return float(self.finalists["error"].iloc[0])
 
     @property
@@ -63,52 +84,37 @@ class Discovery(Result):
 
     @property
     def factor_status(self) -> dict[str, str]:
-        """A factor is needed if every plausible rule has it, and excluded if none has."""
-        uses = {name: {name in rule.weights for rule in self.plausible} for name in self.factors}
-        return {
-            n: "needed" if u == {True} else "excluded" if u == {False} else "undecided"
-            for n, u in uses.items()
-        }
+        """For each factor, "needed", "excluded" or "undecided".
+
+        A factor is needed if every plausible rule has it, and excluded if none has. If no rule is
+        plausible, all factors are undecided.
+        """
+        plausible = self.plausible
+        status = dict.fromkeys(self.factors, "undecided")
+        if plausible:
+            for factor in self.factors:
+                if all(factor in rule.weights for rule in plausible):
+                    status[factor] = "needed"
+                elif not any(factor in rule.weights for rule in plausible):
+                    status[factor] = "excluded"
+        return status
 
     @property
     def more_runs(self) -> float | None:
-        """Roughly the further observed runs that would separate `best` from half its rivals.
+        """Roughly how many more observed runs would tell `best` from half the other finalists.
 
-        Infinite if even our simulations cannot tell them apart. None with no rivals or no estimate.
+        It is infinite if even our own simulations cannot tell them apart. It is None if no rule
+        fits, if there is only one finalist, and after genetic programming.
         """
-        needs = self.finalists.get("runs_to_separate", pd.Series()).dropna()
-        if not (self.fits and len(needs)):
+        needed = self.finalists.get("runs_to_separate", pd.Series()).dropna()
+        if not self.fits or needed.empty:
             return None
-        return max(float(needs.sort_values().iloc[(len(needs) - 1) // 2]) - self.observed_runs, 0)
+        return max(float(median_low(needed)) - self.observed_runs, 0)
 
     @property
     def notes(self) -> list[str]:
         """What the data support, in sentences."""
-        plausible, notes = self.plausible, []
-        if plausible:
-            named = ", ".join(map(str, plausible[:MOST_NAMED]))
-            named += " and others" * (len(plausible) > MOST_NAMED)
-            notes.append(
-                f"The data cannot reject {len(plausible):,} of {len(self.candidates):,} rules "
-                f"tested: {named}."
-            )
-            by_status = pd.Series(list(self.factor_status)).groupby(
-                list(self.factor_status.values())
-            )
-            notes.append(
-                " ".join(
-                    f"{status.capitalize()}: {', '.join(names)}." for status, names in by_status
-                )
-            )
-        else:
-            notes.append(
-                f"No rule fits: the data reject all {len(self.candidates):,} that were tested."
-            )
-        thin = self.candidates["plausible"] & (
-            self.candidates["runs"] < max(self.observed_runs / 2, 20)
-        )
-        if thin.any():
-            notes.append(f"{thin.sum():,} of those had few runs. A larger budget may reject them.")
+        notes = self._notes_on_plausible_rules()
         if self.more_runs == math.inf:
             notes.append(
                 "The leaders are too much alike for more runs of this experiment to separate them."
@@ -117,11 +123,37 @@ class Discovery(Result):
             notes.append(
                 f"About {self.more_runs:,.0f} more observed runs would separate the leaders."
             )
-        if len(failures := self.history["failure"].dropna()):
+        failures = self.history["failure"].dropna()
+        if len(failures):
             notes.append(
                 f"The model failed in {len(failures):,} evaluations. The first: {failures.iloc[0]}"
             )
         return [*notes, *self.cautions]
+
+    def _notes_on_plausible_rules(self) -> list[str]:
+        plausible = self.plausible
+        tested = len(self.candidates)
+        if not plausible:
+            return [f"No rule fits: the data reject all {tested:,} that were tested."]
+        named = ", ".join(map(str, plausible[:MOST_NAMED]))
+        if len(plausible) > MOST_NAMED:
+            named += " and others"
+        verdicts = []
+        for status in ("excluded", "needed", "undecided"):
+            factors = [name for name, found in self.factor_status.items() if found == status]
+            if factors:
+                verdicts.append(f"{status.capitalize()}: {', '.join(factors)}.")
+        notes = [
+            f"The data cannot reject {len(plausible):,} of {tested:,} rules tested: {named}.",
+            " ".join(verdicts),
+        ]
+        has_few_runs = self.candidates["runs"] < max(self.observed_runs / 2, FEW_RUNS)
+        weakly_tested = (self.candidates["plausible"] & has_few_runs).sum()
+        if weakly_tested:
+            notes.append(
+                f"{weakly_tested:,} of those had few runs. A larger budget may reject them."
+            )
+        return notes
 
     def plot(self) -> Any:
         """The finalists' errors, and how many plausible rules use each factor."""
@@ -129,6 +161,7 @@ class Discovery(Result):
 
     @property
     def _evolved(self) -> pd.DataFrame:
+        """The history of a search by genetic programming. Racing has none of that kind."""
         if "tree" not in self.history:
             raise InputError(
                 "Racing has no trees or generations. Use method='adaptive' or 'standard'."
@@ -136,7 +169,12 @@ class Discovery(Result):
         return self.history
 
     def generations(self) -> pd.DataFrame:
-        """A row per generation: its size, its mean and lowest errors, and its fittest rule."""
+        """Summarise each generation of a search by genetic programming.
+
+        Returns:
+            A row for each `round` and `generation`, with its `population`, `mean_error` and
+            `mean_fitness`. `best_rule` is its fittest rule, with `best_fitness` and `best_error`.
+        """
         table = self._evolved.groupby(["round", "generation"]).agg(
             population=("error", "size"),
             mean_error=("error", "mean"),
@@ -150,32 +188,52 @@ class Discovery(Result):
         return table.reset_index()
 
     def leaders(self, count: int = 5) -> pd.DataFrame:
-        """The lowest errors seen, a row per rule as written, like the paper's Table 2."""
+        """List the rules with the lowest errors in genetic programming, like the paper's Table 2.
+
+        Args:
+            count: The number of rules. `rand(Fc)` and `rand(2Fc)` count as two.
+
+        Returns:
+            A row for each `rule`, with its lowest `error` and the `round` and `generation` of that.
+        """
         ranked = self._evolved.sort_values("error", kind="stable")
         ranked = ranked[~ranked["rule"].astype(str).duplicated()]
         return ranked[["round", "generation", "rule", "error"]].head(count).reset_index(drop=True)
 
     def primitives(self) -> pd.DataFrame:
-        """A row per evaluation: its selector, its counts of + and -, and each factor's weight."""
-        rules, trees = self.history["rule"], self._evolved["tree"]
-        return pd.DataFrame(
-            {name: [int(rule.selector == name) for rule in rules] for name in SELECTORS}
-            | {"add": trees.str.count(r"\+"), "subtract": trees.str.count("-")}
-            | {name: [rule.weights.get(name, 0) for rule in rules] for name in self.factors}
-        )
+        """Count the primitives, or kinds of node, in each tree of the genetic programming.
+
+        Returns:
+            A row for each row of `history`. Each selector's column is 1 or 0, `add` and `subtract`
+            count those operators, and each factor's column holds its weight.
+        """
+        trees = self._evolved["tree"]
+        rules = self.history["rule"]
+        selectors = {name: [int(rule.selector == name) for rule in rules] for name in SELECTORS}
+        operators = {"add": trees.str.count(r"\+"), "subtract": trees.str.count("-")}
+        weights = {name: [rule.weights.get(name, 0) for rule in rules] for name in self.factors}
+        return pd.DataFrame(selectors | operators | weights)
 
     def importance(self, errors: pd.Series | None = None) -> pd.DataFrame:
-        """How much each primitive says about the error (by default `history["error"]`).
+        """Measure how well each column of `primitives()` predicts the error.
 
-        `importance` is the fall in a random forest's R-squared when the primitive is shuffled, with
-        its SD over ten shuffles. `correlation` is Pearson's. Both describe the rules that the
-        search happened to visit, not the evidence for a factor.
+        This describes the rules that the search happened to visit. It is not evidence that the
+        true rule has a factor; `factor_status` is.
+
+        Args:
+            errors: A value for each row of `history`. By default, `history["error"]`.
+
+        Returns:
+            A row for each primitive, most important first. `importance` is the fall in a random
+            forest's R-squared when that column is shuffled, and `importance_sd` is its SD over ten
+            shuffles. `correlation` is Pearson's correlation with the errors.
         """
         # Imported here because scikit-learn takes a second to load.
         from sklearn.ensemble import RandomForestRegressor
         from sklearn.inspection import permutation_importance
 
-        features, state = self.primitives(), self.seed % 2**32
+        features = self.primitives()
+        state = self.seed % 2**32  # scikit-learn takes seeds of 32 bits
         values = self.history["error"] if errors is None else errors
         forest = RandomForestRegressor(random_state=state).fit(features, values)
         falls = permutation_importance(forest, features, values, n_repeats=10, random_state=state)

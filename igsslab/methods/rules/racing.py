@@ -1,224 +1,212 @@
-"""The default search: race the simple behaviours, and keep those that the data cannot reject."""
+"""The default search: race the simple rules, and keep those that the data cannot reject.
+
+Simple rules are few enough to list, so none has to be found by luck. Each gets a few runs. In every
+round, a statistical test (evidence.py) drops the rules that are clearly off the target, and the
+others get more runs. Most of the budget thus goes to the rules that are hard to tell apart. At the
+end, a few finalists are scored on fresh runs (finalists.py).
+
+The idea of racing is from Maron and Moore (1993), "Hoeffding races". The schedule is our own, and
+its constants are rules of thumb. benchmarks/rule_search.py measures how well they work together.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, ModelError
 from igsslab.methods.rules.behaviours import neighbours, rules_of_size, simplicity, size
-from igsslab.methods.rules.discovery import SIGNIFICANCE, Discovery
-from igsslab.methods.rules.evidence import Evidence
+from igsslab.methods.rules.discovery import Discovery, rank_candidates
+from igsslab.methods.rules.evidence import RUNS_FOR_OWN_VARIANCE, Evidence
+from igsslab.methods.rules.finalists import choose_finalists, score_finalists
+from igsslab.methods.rules.samples import Samples
 from igsslab.methods.rules.scoring import Scorer
+from igsslab.methods.rules.settings import SearchSettings
 from igsslab.models.rule import Rule
 from igsslab.runs.runner import Runner
-from igsslab.seeds import derive_seed
 
-FIRST_RUNS, GROWTH = 6, 4  # each round multiplies a contender's runs
-LARGEST_LISTED, LARGEST = 5, 8  # the sizes of rules that are all tried, and that are grown
-DROPPED = 0.01  # a p-value at which a rule gets no more runs
-ALWAYS_KEPT = 8
-SMALLEST_BUDGET = 500
+# Which rules enter the race.
+LARGEST_LISTED = 5  # every rule up to this size, if the budget allows
+LARGEST_NEIGHBOUR = 8  # neighbours of the leaders up to this size...
+NEIGHBOUR_ROUNDS = (2, 3)  # ...at the start of these rounds
+
+# How many runs a rule gets.
+FIRST_RUNS = 6
+GROWTH = 4  # each round multiplies a surviving rule's runs by this
+MOST_ROUNDS = 8
+LAST_RUNS_PER_OBSERVED_RUN = 15  # the last round aims at this many times the target's runs...
+FEWEST_LAST_RUNS = 300  # ...or at this many, if that is more
+COVARIANCE_RUNS = 20  # the leader's runs for each mean and SD in the covariance matrix
+
+# Which rules stay in the race.
+LEADERS = 8  # this many of the nearest rules always do
+DROP_P_VALUE = 0.01  # any other rule gets no more runs while its p-value is at or below this
+
+# How the budget is divided.
+SMALLEST_BUDGET = 500  # runs, besides those for the finalists
+LISTED_SHARE = 0.2  # of the budget, at most, for the first runs of rules above size 1
+FIRST_RUNS_SHARE = 0.25  # of the budget, at most, for the first runs of all rules
+COVARIANCE_SHARE = 0.04  # of the budget, at most, for one leader's covariance
+NEIGHBOUR_SHARE = 0.1  # of the runs still free, at most, for each intake of neighbours
+FINALIST_SHARE = 0.1  # of the budget, for the finalists' fresh runs...
+FINALIST_BATCHES = (2, 40)  # ...but each finalist gets a number of batches in this range
+# Of the runs still free, for a round. The last round takes what is left. That is little, because
+# more runs do less for a test that already has many.
+FIRST_ROUND_SHARE = 0.3
+MIDDLE_ROUND_SHARE = 0.55
+SECOND_LAST_ROUND_SHARE = 0.85
 
 
 class Race:
-    def __init__(self, scorer: Scorer, finalists: int, runner: Runner) -> None:
-        self._scorer, self._study = scorer, scorer.study
-        self._runner, self._finalists = runner, finalists
+    """One search by racing. `run` carries it out."""
+
+    def __init__(self, scorer: Scorer, settings: SearchSettings, runner: Runner) -> None:
+        """Set aside the finalists' runs, and raise `InputError` if too few are left."""
+        self._scorer = scorer
+        self._study = scorer.study
+        self._settings = settings
+        self._runner = runner
+        self._budget = int(runner.remaining)
         if not self._study.observed.size:
             raise InputError(
                 "The default method needs cumulative_mean, or flow_mean from step 0 on."
             )
-        self._budget = int(runner.remaining)
-        self._batches = int(np.clip(self._budget // 10 // ((finalists + 1) * scorer.runs), 2, 40))
-        self._reserve = self._batches * scorer.runs * (finalists + 1)
-        if self._budget < (least := SMALLEST_BUDGET + self._reserve):
+        # One batch for each finalist, and one more because the winner is scored twice.
+        runs_for_all = (settings.finalists + 1) * scorer.runs
+        affordable_batches = int(FINALIST_SHARE * self._budget) // runs_for_all
+        self._batches = int(np.clip(affordable_batches, *FINALIST_BATCHES))
+        reserve = self._batches * runs_for_all
+        if self._budget < SMALLEST_BUDGET + reserve:
             raise InputError(
-                f"A budget of {self._budget:,} runs is too small. Raise it to {least:,}, or "
-                "lower finalists."
+                f"A budget of {self._budget:,} runs is too small. Raise it to "
+                f"{SMALLEST_BUDGET + reserve:,}, or lower finalists."
             )
-        self._pools: dict[Rule, np.ndarray] = {}
-        self._failed: dict[Rule, str] = {}
-        self._history: list[dict[str, Any]] = []
-        self._round = 0
-
-    @property
-    def _spare(self) -> int:
-        return int(self._runner.remaining) - self._reserve
+        self._samples = Samples(scorer, runner, reserve)
 
     def run(self) -> Discovery:
-        self._top_up(self._listed(), FIRST_RUNS, self._budget // 4)
-        first = {row["rule"]: row["error"] for row in self._history}
-        evidence, leaders = self._weigh(sorted(self._pools, key=first.__getitem__))
-        most, runs = max(15 * self._study.target.runs, 300), FIRST_RUNS * GROWTH
-        levels = [runs * GROWTH**n for n in range(8) if runs * GROWTH ** (n - 1) < most]
-        for done, level in enumerate(levels):
-            self._round += 1
-            if done in (1, 2):
-                self._grow(leaders, levels[done - 1])
-            contenders = self._survivors(evidence)
-            # With few runs, a large distance is the better guide; later, simple rules come first.
-            order = sorted(contenders, key=simplicity) if done else contenders
-            # Later runs sharpen a test less, so the last round gets little.
-            share = int(
-                self._spare * {1: 1, 2: 0.85}.get(len(levels) - done, 0.55 if done else 0.3)
-            )
-            self._top_up(dict.fromkeys([*leaders, *order]), min(level, most), share)
-            evidence, leaders = self._weigh(leaders)
-        return self._conclude(evidence, leaders)
+        """Run every round, score the finalists, and return the result."""
+        samples = self._samples
+        samples.top_up(self._simplest_rules(), FIRST_RUNS, int(FIRST_RUNS_SHARE * self._budget))
+        first_errors = {row["rule"]: row["error"] for row in samples.history}
+        evidence = self._weigh_evidence(sorted(samples.measures, key=first_errors.__getitem__))
 
-    def _listed(self) -> list[Rule]:
-        """Whole sizes, for as long as they fit in a fifth of the budget."""
+        schedule = _runs_by_round(self._study.target.runs)
+        last_round = len(schedule) - 1
+        for round_ in range(1, last_round + 1):
+            samples.round = round_
+            leaders = evidence.ranking[:LEADERS]
+            if round_ in NEIGHBOUR_ROUNDS:
+                self._add_neighbours(leaders, schedule[round_ - 1])
+            # The allowance may not cover all survivors. In the first round it goes to the nearest
+            # rules. Later, all that remain are fairly near, so it goes to the simplest.
+            survivors = self._survivors(evidence)
+            if round_ > 1:
+                survivors.sort(key=simplicity)
+            allowance = int(samples.spare_runs * _round_share(round_, last_round))
+            samples.top_up(dict.fromkeys([*leaders, *survivors]), schedule[round_], allowance)
+            evidence = self._weigh_evidence(leaders)
+        return self._result(evidence)
+
+    def _simplest_rules(self) -> list[Rule]:
+        """All rules of size 0 and 1, and then all of each larger size while the budget allows."""
         rules: list[Rule] = []
         for total in range(LARGEST_LISTED + 1):
-            more = list(rules_of_size(total, self._study.factors))
-            if total > 1 and (len(rules) + len(more)) * FIRST_RUNS > self._budget // 5:
+            larger = list(rules_of_size(total, self._study.factors))
+            cost = (len(rules) + len(larger)) * FIRST_RUNS
+            if total > 1 and cost > LISTED_SHARE * self._budget:
                 break
-            rules += more
+            rules += larger
         return rules
 
-    def _grow(self, leaders: Sequence[Rule], runs: int) -> None:
-        near = dict.fromkeys(rule for leader in leaders for rule in neighbours(leader))
-        new = [rule for rule in near if rule not in self._pools and size(rule) <= LARGEST]
-        self._top_up(sorted(new, key=simplicity), runs, self._spare // 10)
+    def _add_neighbours(self, leaders: Sequence[Rule], runs: int) -> None:
+        """Enter the leaders' untried neighbours in the race, with `runs` runs each."""
+        samples = self._samples
+        nearby = dict.fromkeys(rule for leader in leaders for rule in neighbours(leader))
+        new = [rule for rule in nearby if not samples.count(rule)]
+        small_enough = [rule for rule in new if size(rule) <= LARGEST_NEIGHBOUR]
+        allowance = int(NEIGHBOUR_SHARE * samples.spare_runs)
+        samples.top_up(sorted(small_enough, key=simplicity), runs, allowance)
 
-    def _top_up(self, rules: Iterable[Rule], runs: int, allowance: int) -> None:
-        """Bring the rules' pools up to `runs`, in order, while the allowance lasts."""
-        by_need: dict[int, list[Rule]] = {}
-        allowance = min(allowance, self._spare)
-        for rule in rules:
-            need = runs - len(self._pools.get(rule, ()))
-            if 1 < need <= allowance and rule not in self._failed:
-                by_need.setdefault(need, []).append(rule)
-                allowance -= need
-        for need, group in by_need.items():
-            task = self._scorer.task(partial(self._scorer.measure, need), need)
-            if not self._pools:  # until there is evidence to weigh, the lowest error leads
-                task = replace(task, answer=Rule.simplified)
-            for each in self._runner.evaluate(task, group):
-                rule, failure = each.candidate, each.outcome.failure
-                self._history.append(
-                    {
-                        "round": self._round,
-                        "rule": rule,
-                        "runs": need,
-                        "error": each.score,
-                        "seed": each.seed,
-                        "failure": failure,
-                    }
-                )
-                if failure:
-                    self._failed[rule] = failure
-                    self._pools.pop(rule, None)
-                else:
-                    new = each.outcome.details["measures"]
-                    self._pools[rule] = (
-                        np.vstack([self._pools[rule], new]) if rule in self._pools else new
-                    )
+    def _weigh_evidence(self, leaders: Sequence[Rule]) -> Evidence:
+        """Rank all rules anew, starting from the previous leaders.
 
-    def _weigh(self, leaders: Sequence[Rule]) -> tuple[Evidence, list[Rule]]:
-        """Find the leaders, and take the covariance from the first, given enough runs for that."""
-        runs = min(20 * self._study.observed.size, self._budget // 25)
+        The ranking needs the covariance of the first leader, and may then put another rule first.
+        So it is done twice, and the second time uses the covariance of the new leader.
+        """
+        samples = self._samples
+        wanted_runs = COVARIANCE_RUNS * self._study.observed.size
+        runs = min(wanted_runs, int(COVARIANCE_SHARE * self._budget))
         for _ in range(2):
-            self._top_up(leaders[:1], runs, self._spare)
-            if not self._pools:
-                failure = next(iter(self._failed.values()))
-                raise ModelError(f"The model failed with every rule: {failure}")
-            leader = next(rule for rule in (*leaders, *self._pools) if rule in self._pools)
-            evidence = Evidence(self._study, self._pools, leader)
-            leaders = evidence.ranking[:ALWAYS_KEPT]
-        latest = next(row for row in reversed(self._history) if row["rule"] == leaders[0])
+            samples.top_up(leaders[:1], runs, samples.spare_runs)
+            if not samples.measures:
+                first_failure = next(iter(samples.failures.values()))
+                raise ModelError(f"The model failed with every rule: {first_failure}")
+            # A leader may have failed in its latest runs. If all have, any rule will do.
+            working = [rule for rule in leaders if samples.count(rule)] or list(samples.measures)
+            evidence = Evidence(self._study, samples.measures, working[0])
+            leaders = evidence.ranking[:LEADERS]
+        latest = next(row for row in reversed(samples.history) if row["rule"] == leaders[0])
         self._runner.lead(leaders[0], latest["error"])
-        return evidence, list(leaders)
+        return evidence
 
     def _survivors(self, evidence: Evidence) -> list[Rule]:
-        """Nearest first. A rule that sat out a round returns if the evidence has changed."""
-        contenders = list(self._pools)
-        p_values = evidence.p_values(contenders)
-        order = np.argsort(evidence.distances(contenders), kind="stable")
-        # A few runs are far from normal, so it then takes far more to drop a rule.
-        limits = [DROPPED ** (2 if len(self._pools[rule]) < 20 else 1) for rule in contenders]
-        return [
-            contenders[i]
-            for rank, i in enumerate(order)
-            if rank < ALWAYS_KEPT or p_values[i] > limits[i]
-        ]
+        """The rules that deserve more runs, nearest to the target first.
 
-    def _conclude(self, evidence: Evidence, leaders: list[Rule]) -> Discovery:
-        rules = list(self._pools)
-        table = pd.DataFrame(
-            {
-                "rule": rules,
-                "runs": [len(self._pools[rule]) for rule in rules],
-                "p_value": evidence.p_values(rules),
-            }
-        )
-        table["plausible"] = table["p_value"] > SIGNIFICANCE
-        order = sorted(
-            table.index, key=lambda row: (*simplicity(rules[row]), -table["p_value"][row])
-        )
-        table = table.loc[order].reset_index(drop=True)
-        kept = table[table["plausible"]]
-        nearest = (
-            kept["rule"].to_numpy()[
-                np.argsort(evidence.distances(list(kept["rule"])), kind="stable")
-            ]
-            if len(kept)
-            else leaders
-        )
-        tested = [
-            rule for rule in nearest if 4 * len(self._pools[rule]) > table["runs"].max()
-        ] or list(nearest)
-        finalists = list(dict.fromkeys([*kept["rule"][: self._finalists // 2], *tested]))[
-            : self._finalists
-        ]
-        judged = self._judge(evidence, finalists).merge(table[["rule", "p_value"]], on="rule")
+        Every rule is tested again, so a dropped rule returns if the evidence has changed.
+        """
+        rules = list(self._samples.measures)
+        p_values = dict(zip(rules, evidence.p_values(rules), strict=True))
+        survivors = []
+        for rank, rule in enumerate(evidence.nearest_first(rules)):
+            # The p-value of a rule with few runs is rough, so it must be far lower to drop it.
+            has_few_runs = self._samples.count(rule) < RUNS_FOR_OWN_VARIANCE
+            limit = DROP_P_VALUE**2 if has_few_runs else DROP_P_VALUE
+            if rank < LEADERS or p_values[rule] > limit:
+                survivors.append(rule)
+        return survivors
+
+    def _result(self, evidence: Evidence) -> Discovery:
+        """Test every rule a last time, and score the finalists on fresh runs."""
+        rules = list(self._samples.measures)
+        runs = [self._samples.count(rule) for rule in rules]
+        tested = pd.DataFrame({"rule": rules, "runs": runs, "p_value": evidence.p_values(rules)})
+        candidates = rank_candidates(tested, tie_break=-tested["p_value"])
+
+        plausible = list(candidates["rule"][candidates["plausible"]])
+        nearest = evidence.nearest_first(plausible) if plausible else evidence.ranking[:LEADERS]
+        chosen = choose_finalists(candidates, nearest, self._settings.finalists)
+        finalists = score_finalists(chosen, self._batches, self._scorer, self._runner)
+        best, *rivals = finalists["rule"]
+        runs_to_separate = [evidence.runs_to_separate(best, rival) for rival in rivals]
+        finalists["runs_to_separate"] = [np.nan, *runs_to_separate]
         return Discovery(
-            finalists=judged,
-            comparison=evidence.comparison(self._study, judged["rule"][0]),
-            candidates=table,
-            history=pd.DataFrame(self._history),
+            finalists=finalists.merge(candidates[["rule", "p_value"]], on="rule"),
+            comparison=evidence.comparison(best),
+            candidates=candidates,
+            history=pd.DataFrame(self._samples.history),
             factors=self._study.factors,
             observed_runs=self._study.target.runs,
             simulations=self._runner.spent,
-            method="racing",
+            method=self._settings.method,
             seed=self._runner.seed,
         )
 
-    def _judge(self, evidence: Evidence, finalists: list[Rule]) -> pd.DataFrame:
-        """First comes the simplest within two standard errors of the lowest fresh error."""
 
-        def errors(rules: list[Rule], shared_seed: int | None) -> dict[Rule, np.ndarray]:
-            score = partial(self._scorer.batches, self._batches, shared_seed)
-            task = self._scorer.task(score, self._batches * self._scorer.runs)
-            found = self._runner.evaluate(task, rules)
-            if all(each.outcome.failure for each in found):
-                raise ModelError(
-                    f"The model failed on fresh runs of {rules[0]}: {found[0].outcome.failure}"
-                )
-            return {
-                e.candidate: e.outcome.details["errors"] for e in found if not e.outcome.failure
-            }
+def _runs_by_round(observed_runs: int) -> list[int]:
+    """The runs that a surviving rule has had after each round, starting with round 0."""
+    last_runs = max(LAST_RUNS_PER_OBSERVED_RUN * observed_runs, FEWEST_LAST_RUNS)
+    schedule = [FIRST_RUNS]
+    while schedule[-1] < last_runs and len(schedule) <= MOST_ROUNDS:
+        schedule.append(min(GROWTH * schedule[-1], last_runs))
+    return schedule
 
-        fresh = pd.DataFrame(errors(finalists, derive_seed(self._runner.seed, "finalists")))
-        gaps = fresh.sub(fresh[fresh.mean().idxmin()], axis=0)
-        close = fresh.columns[gaps.mean() <= 2 * gaps.sem()]
-        best = min(close, key=lambda rule: (*simplicity(rule), fresh[rule].mean()))
-        fresh[best] = errors([best], None)[best]  # it was chosen on those runs, so it gets new ones
-        rules = [best, *(rule for rule in fresh.mean().sort_values().index if rule != best)]
-        return pd.DataFrame(
-            {
-                "rule": rules,
-                "error": fresh[rules].mean().to_numpy(),
-                "standard_error": fresh[rules].sem().to_numpy(),
-                "runs_to_separate": [
-                    np.nan,
-                    *(evidence.runs_to_separate(best, r) for r in rules[1:]),
-                ],
-            }
-        )
+
+def _round_share(round_: int, last_round: int) -> float:
+    """The share of the runs still free that a round may use."""
+    if round_ == last_round:
+        return 1.0
+    if round_ == last_round - 1:
+        return SECOND_LAST_ROUND_SHARE
+    return FIRST_ROUND_SHARE if round_ == 1 else MIDDLE_ROUND_SHARE

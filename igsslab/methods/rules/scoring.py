@@ -1,4 +1,4 @@
-"""What a worker does with a rule: score it as the paper does, measure it, or test it."""
+"""What a worker does with one rule: run the model, and compare the runs with the target."""
 
 from __future__ import annotations
 
@@ -6,77 +6,105 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.stats import sem
 
 from igsslab.methods.rules.studies import Study
-from igsslab.methods.rules.target import Target, overall_error
+from igsslab.methods.rules.target import overall_error
 from igsslab.methods.rules.trees import tree_rule
 from igsslab.models.rule import Rule
 from igsslab.optimizers.deap_adapter import Tree
 from igsslab.runs.evaluation import Outcome, Task
 
-RESAMPLES = 199
+RESAMPLES = 199  # a customary number for a bootstrap test: p-values are multiples of 1/200
+# A target of very many runs is nearly exact, and resampling it in full would only be slow. So a
+# resampled target has at most this many times the rule's runs. A rule of thumb.
+LARGEST_RESAMPLE = 10
 
 
 @dataclass(frozen=True)
 class Scorer:
-    """Scores a rule on batches of `runs` runs."""
+    """The ways of scoring a rule against a target.
+
+    Attributes:
+        study: The model and its target.
+        runs: The runs of the model in a batch. Each batch gives one error.
+        error_cap: A limit on each of the error's two parts, or None.
+    """
 
     study: Study
     runs: int
-    cap: float | None
+    error_cap: float | None
 
     def task(self, score: Callable[[Rule, int], Outcome], runs: int) -> Task[Rule]:
-        """Of one of the methods below, which makes so many runs."""
-        return Task(score, runs, self.study.releases_gil, lambda r: {"rule": str(r), "runs": runs})
-
-    def rule(self, rule: Rule, seed: int) -> Outcome:
-        """The rule's error in one batch of runs."""
-        parts = self._errors(self.study.target, self.study.simulate(rule, self.runs, seed))
-        return Outcome(
-            overall_error(parts, self.cap), dict(zip(self.study.parts, parts, strict=True))
+        """Return a task for the runner, from a method of this class that makes `runs` runs."""
+        return Task(
+            score,
+            cost=runs,
+            releases_gil=self.study.releases_gil,
+            describe=lambda rule: {"rule": str(rule), "runs": runs},
         )
 
-    def tree(self, tree: Tree, seed: int) -> Outcome:
-        """The error of the rule that the tree spells."""
-        return self.rule(tree_rule(tree, self.study.factors), seed)
+    def score_rule(self, rule: Rule, seed: int) -> Outcome:
+        """Return the rule's error in one batch, with its two uncapped parts as details."""
+        parts = self._error_parts(self.study.simulate(rule, self.runs, seed))
+        details = dict(zip(self.study.error_names, parts, strict=True))
+        return Outcome(overall_error(parts, self.error_cap), details)
 
-    def measure(self, runs: int, rule: Rule, seed: int) -> Outcome:
-        """Each of so many runs' measures, with their error together."""
-        outcomes = self.study.simulate(rule, runs, seed)
-        return Outcome(self._error(outcomes), {"measures": self.study.measures(outcomes)})
+    def score_tree(self, tree: Tree, seed: int) -> Outcome:
+        """Return `score_rule` of the rule that the tree stands for."""
+        return self.score_rule(tree_rule(tree, self.study.factors), seed)
 
-    def batches(self, batches: int, shared_seed: int | None, rule: Rule, seed: int) -> Outcome:
-        """The error of each of several batches. Rules that share a seed meet the same luck."""
-        pool = self.study.simulate(
-            rule, batches * self.runs, seed if shared_seed is None else shared_seed
-        )
-        errors = np.array([self._error(batch) for batch in np.split(pool, batches)])
+    def measure(self, rule: Rule, seed: int, *, runs: int) -> Outcome:
+        """Return the error of `runs` runs together, with their (runs, measures) as a detail."""
+        outputs = self.study.simulate(rule, runs, seed)
+        return Outcome(self._error(outputs), {"measures": self.study.measures(outputs)})
+
+    def score_batches(
+        self, rule: Rule, seed: int, *, batches: int, common_seed: int | None
+    ) -> Outcome:
+        """Return the mean error of several batches, with each batch's error as a detail.
+
+        A `common_seed` replaces `seed`, so that rules are compared on common random numbers.
+        """
+        if common_seed is not None:
+            seed = common_seed
+        outputs = self.study.simulate(rule, batches * self.runs, seed)
+        errors = self._batch_errors(outputs)
         return Outcome(float(errors.mean()), {"errors": errors})
 
-    def check(self, batches: int, rule: Rule, seed: int) -> Outcome:
-        """The rule's mean error over fresh batches, and whether it could have made the target.
-
-        The test is a bootstrap. It asks how often a target drawn from the rule's own runs lies as
-        far from them as the real target does, and so allows for the noise on both sides.
-        """
-        target, pool = self.study.target, self.study.simulate(rule, batches * self.runs, seed)
-        errors = [self._error(batch) for batch in np.split(pool, batches)]
-        generator = np.random.default_rng(seed)
-        # A target of very many runs is nearly exact, and resampling it in full would only be slow.
-        target_runs = min(target.runs, 10 * len(pool))
-        observed, as_far = overall_error(self._errors(target, pool)), 0
-        for _ in range(RESAMPLES):
-            imagined = self.study.summarise(generator.choice(pool, target_runs))
-            parts = self._errors(target.observing(imagined), generator.choice(pool, len(pool)))
-            as_far += overall_error(parts) >= observed
+    def score_and_test(self, rule: Rule, seed: int, *, batches: int) -> Outcome:
+        """Return the mean error of several batches, with a `standard_error` and a `p_value`."""
+        outputs = self.study.simulate(rule, batches * self.runs, seed)
+        errors = self._batch_errors(outputs)
         details = {
-            "standard_error": float(np.std(errors, ddof=1) / np.sqrt(batches)),
-            "p_value": (as_far + 1) / (RESAMPLES + 1),
+            "standard_error": float(sem(errors)),
+            "p_value": self._bootstrap_p_value(outputs, seed),
         }
-        return Outcome(float(np.mean(errors)), details)
+        return Outcome(float(errors.mean()), details)
 
-    def _errors(self, target: Target, outcomes: np.ndarray) -> tuple[float, float]:
-        return target.errors(self.study.summarise(outcomes))
+    def _bootstrap_p_value(self, outputs: np.ndarray, seed: int) -> float:
+        """How often a target drawn from a rule's own runs is as far from them as the real target.
 
-    def _error(self, outcomes: np.ndarray) -> float:
-        return overall_error(self._errors(self.study.target, outcomes), self.cap)
+        Both the target and the rule's runs are resampled, which allows for the noise in each.
+        """
+        target, summarise = self.study.target, self.study.summarise
+        generator = np.random.default_rng(seed)
+        target_runs = min(target.runs, LARGEST_RESAMPLE * len(outputs))
+        real_error = overall_error(self._error_parts(outputs))
+        as_far = 0
+        for _ in range(RESAMPLES):
+            drawn_target = target.with_curves(summarise(generator.choice(outputs, target_runs)))
+            drawn_curves = summarise(generator.choice(outputs, len(outputs)))
+            if overall_error(drawn_target.errors(drawn_curves)) >= real_error:
+                as_far += 1
+        return (as_far + 1) / (RESAMPLES + 1)
+
+    def _error_parts(self, outputs: np.ndarray) -> tuple[float, float]:
+        return self.study.target.errors(self.study.summarise(outputs))
+
+    def _error(self, outputs: np.ndarray) -> float:
+        return overall_error(self._error_parts(outputs), self.error_cap)
+
+    def _batch_errors(self, outputs: np.ndarray) -> np.ndarray:
+        batches = np.split(outputs, len(outputs) // self.runs)
+        return np.array([self._error(batch) for batch in batches])

@@ -8,11 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from igsslab.errors import InputError, one_of, positive, whole_number
+from igsslab.errors import InputError, positive, whole_number
 from igsslab.methods.rules.discovery import Discovery
-from igsslab.methods.rules.evolving import ALGORITHMS, evolve
+from igsslab.methods.rules.evolving import evolve
 from igsslab.methods.rules.racing import Race
 from igsslab.methods.rules.scoring import Scorer
+from igsslab.methods.rules.settings import SearchSettings
 from igsslab.methods.rules.studies import Simulator, Study, make_study
 from igsslab.methods.run_search import Options, run_search
 from igsslab.models import StationSim
@@ -49,43 +50,56 @@ def discover_rules(
         target: For a station, any table that `read_departures` reads. For your own model, a list
             of observed runs, a table with a row for each, or a summary with `mean` and `sd`.
         factors: The names of your own model's factors.
-        target_runs: The number of runs behind a summary that does not say.
+        target_runs: The number of observed runs behind a summary that has no column `runs`.
         method: "racing", or the genetic programming of doi:10.18564/jasss.5737: "adaptive" or
             "standard".
-        runs: The runs of the model behind each error.
+        runs: The runs of the model in a batch. Each batch gives one error.
         evolution: The settings of the genetic programming.
-        error_cap: A limit on each half of the error. The authors use 1, which hides differences.
-        finalists: How many of the leading behaviours are scored on fresh runs.
+        error_cap: A limit on each of the error's two parts. The paper's authors use 1, which makes
+            all poor rules look alike.
+        finalists: How many of the leading rules are scored on fresh runs.
         budget: The most runs of the model in all. By default racing takes 100,000 of a station
             and 10,000 of your own model, and genetic programming runs to its end.
-        seed, run_dir, workers, time_limit, progress: As in `calibrate`.
+        seed: The same seed gives the same result. By default a new one is drawn, and reported.
+        run_dir: A folder in which the search is stored. The same call resumes it from there.
+        workers: A number of workers, or an executor, as in `calibrate`.
+        time_limit: The seconds after which a call of the model counts as failed.
+        progress: Whether to show a progress bar, or a function that is given the result so far.
+
+    Returns:
+        A `Discovery`, with the `best` rule and all the `plausible` ones.
+
+    Example:
+        Two hundred shoppers choose among three shops, which are scored on two factors.
+
+        >>> import numpy as np
+        >>> import igsslab
+        >>> factors = ["near", "cheap"]
+        >>> shops = np.array([[0.9, 0.1], [0.5, 0.7], [0.1, 0.8]])
+        >>> def shoppers(rule, seed):
+        ...     return np.random.default_rng(seed).multinomial(200, rule.chances(shops))
+        >>> truth = igsslab.Rule.parse("rand(cheap)", factors)
+        >>> observed = [shoppers(truth, seed) for seed in range(50)]
+        >>> found = igsslab.discover_rules(
+        ...     shoppers, observed, factors=factors, budget=2000, seed=1, workers=1
+        ... )
+        >>> print(found.best)
+        rand(cheap)
     """
-    racing = one_of("method", method, ["racing", *ALGORITHMS]) == "racing"
+    settings = SearchSettings.checked(method, evolution, finalists)
     scorer = _scorer(make_study(model, target, factors, target_runs), runs, error_cap)
-    finalists = whole_number("finalists", finalists)
-    if not isinstance(evolution, Evolution | None):
-        raise InputError(f"evolution must be an igsslab.Evolution(...), not {evolution!r}.")
-    if racing and evolution is not None:
-        raise InputError("evolution is for method='adaptive' or 'standard'. Name one of those.")
-    if racing and budget is None:
-        budget = scorer.study.usual_budget
+    if method == "racing" and budget is None:
+        budget = scorer.study.default_budget
 
-    def work(runner: Runner) -> Discovery:
+    def search(runner: Runner) -> Discovery:
         runner.share(scorer)
-        if racing:
-            return Race(scorer, finalists, runner).run()
-        return evolve(method, scorer, evolution or Evolution(), finalists, runner)
+        if method == "racing":
+            return Race(scorer, settings, runner).run()
+        return evolve(scorer, settings, runner)
 
-    problem = _problem(
-        "discover_rules",
-        model,
-        scorer,
-        method=method,
-        evolution=None if racing else asdict(evolution or Evolution()),
-        finalists=finalists,
-        budget=budget,
-    )
-    return run_search(problem, work, Options(seed, run_dir, workers, time_limit, progress), budget)
+    description = _describe("discover_rules", model, scorer, asdict(settings) | {"budget": budget})
+    options = Options(seed, run_dir, workers, time_limit, progress)
+    return run_search(description, search, options, budget)
 
 
 def score_rules(
@@ -104,11 +118,42 @@ def score_rules(
     time_limit: float | None = None,
     progress: Watcher = None,
 ) -> pd.DataFrame:
-    """Score each rule `repeats` times, on `runs` fresh runs each time.
+    """Score each of your own choice of rules several times, on fresh runs each time.
 
-    Returns a row per score: `rule`, `repeat`, `error`, its two uncapped parts, and the `seed` with
-    which `StationSim.summary` repeats those runs. `attrs["notes"]` has any cautions about the
-    model. Other arguments are as in `discover_rules`.
+    Args:
+        model: A station, or your own function `(rule, seed)` that returns one run's numbers.
+        target: The observations, in any form that `discover_rules` takes.
+        rules: One rule or several, each a `Rule` or its text.
+        factors: The names of your own model's factors.
+        target_runs: The number of observed runs behind a summary that has no column `runs`.
+        repeats: How many times each rule is scored.
+        runs: The runs of the model behind each score.
+        error_cap: A limit on each of the error's two parts.
+        seed: The same seed gives the same result. By default a new one is drawn, and reported.
+        run_dir: A folder in which the scores are stored. The same call resumes from there.
+        workers: A number of workers, or an executor, as in `calibrate`.
+        time_limit: The seconds after which a call of the model counts as failed.
+        progress: Whether to show a progress bar, or a function that is given the result so far.
+
+    Returns:
+        A row for each score: the `rule`, the `repeat`, the `error`, its two uncapped parts, and the
+        `seed` with which `StationSim.summary` repeats those runs. A station's error is in
+        pedestrians, and your own model's in SDs between observed runs. If the model ever failed,
+        a column `failure` says why. `attrs["notes"]` has any cautions about the model.
+
+    Example:
+        >>> import numpy as np
+        >>> import igsslab
+        >>> shops = np.array([[0.9], [0.5], [0.1]])  # how near each shop is
+        >>> def shoppers(rule, seed):
+        ...     return np.random.default_rng(seed).multinomial(200, rule.chances(shops))
+        >>> observed = [[121, 66, 13], [115, 70, 15], [126, 63, 11]]
+        >>> rules = ["max(near)", "rand(near)"]
+        >>> scores = igsslab.score_rules(
+        ...     shoppers, observed, rules, factors=["near"], repeats=3, seed=1, workers=1
+        ... )
+        >>> print(scores.groupby("rule", sort=False)["error"].mean().idxmin())
+        rand(near)
     """
     study = make_study(model, target, factors, target_runs)
     scorer = _scorer(study, runs, error_cap)
@@ -118,33 +163,41 @@ def score_rules(
     repeats = whole_number("repeats", repeats)
     candidates = [as_rule(rule, study.factors) for rule in given for _ in range(repeats)]
 
-    def work(runner: Runner) -> pd.DataFrame:
+    def score_all(runner: Runner) -> pd.DataFrame:
         runner.share(scorer)
-        return pd.DataFrame(
-            {"rule": e.candidate, "repeat": e.index % repeats, "error": e.score}
-            | {**e.outcome.details, "seed": e.seed}
-            | ({"failure": e.outcome.failure} if e.outcome.failure else {})
-            for e in runner.evaluate(scorer.task(scorer.rule, scorer.runs), candidates)
-        )
+        rows = []
+        for evaluation in runner.evaluate(scorer.task(scorer.score_rule, scorer.runs), candidates):
+            row = {
+                "rule": evaluation.candidate,
+                "repeat": evaluation.index % repeats,
+                "error": evaluation.score,
+                **evaluation.outcome.details,
+                "seed": evaluation.seed,
+            }
+            if evaluation.outcome.failure:
+                row["failure"] = evaluation.outcome.failure
+            rows.append(row)
+        return pd.DataFrame(rows)
 
     names = [str(rule) for rule in candidates[::repeats]]
-    problem = _problem("score_rules", model, scorer, rules=names, repeats=repeats)
+    description = _describe("score_rules", model, scorer, {"rules": names, "repeats": repeats})
     options = Options(seed, run_dir, workers, time_limit, progress)
-    return run_search(problem, work, options, scorer.runs * len(candidates))
+    return run_search(description, score_all, options, scorer.runs * len(candidates))
 
 
-def _problem(kind: str, model: Any, scorer: Scorer, **settings: Any) -> RunDescription:
+def _describe(job: str, model: Any, scorer: Scorer, settings: dict[str, Any]) -> RunDescription:
+    """The call as the journal records it, so that only the same call resumes a stored run."""
     study = scorer.study
-    shared = {
+    scoring = {
         "factors": list(study.factors),
         "target_runs": study.target.runs,
         "runs": scorer.runs,
-        "error_cap": scorer.cap,
+        "error_cap": scorer.error_cap,
     }
     target = study.target.curves, study.observed, study.labels
-    return RunDescription(kind, shared | settings, {"model": model, "the target data": target})
+    return RunDescription(job, scoring | settings, {"model": model, "the target data": target})
 
 
-def _scorer(study: Study, runs: int, cap: float | None) -> Scorer:
-    runs = whole_number("runs", runs, least=2)  # the error compares SDs
-    return Scorer(study, runs, None if cap is None else positive("error_cap", cap))
+def _scorer(study: Study, runs: int, error_cap: float | None) -> Scorer:
+    runs = whole_number("runs", runs, least=2)  # the error compares SDs, which take two runs
+    return Scorer(study, runs, None if error_cap is None else positive("error_cap", error_cap))

@@ -1,8 +1,11 @@
-"""A model together with its target: all that a search needs to know about either."""
+"""A study is a model together with its target: all that a search needs to know about either.
+
+A study describes runs in two ways. Their full *curves* give the error. A few *measures* of each
+run are what racing tests rules on, since a covariance matrix of all the curves would be too large.
+"""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
@@ -11,198 +14,59 @@ import pandas as pd
 
 from igsslab.errors import InputError, whole_number
 from igsslab.methods.rules.departures import read_departures
+from igsslab.methods.rules.outputs import flatten_outputs, read_outputs
 from igsslab.methods.rules.target import Target, read_target
 from igsslab.models import StationSim
 from igsslab.models.rule import SELECTORS, Rule
 from igsslab.runs.evaluation import ON_NEXT_CALL
 from igsslab.seeds import evaluation_seed
-from igsslab.tables.columns import find_column, match_name, numbers_in
-from igsslab.tables.read import read_table
+from igsslab.tables.columns import match_name
 
-CHECKPOINTS, MOST_MEASURES = 12, 36
+# All of these are rules of thumb.
 MOST_FACTORS = 20
+MOST_MEASURES = 36
+CHECKPOINTS = (3, 12)  # the fewest and the most steps at which each exit of a station is measured
+FIRST_CHECKPOINT = 0.4  # it comes when this / checkpoints of the pedestrians have left
+NEGLIGIBLE_SD = 1e-9  # as a share of the mean: an output with a smaller SD counts as constant
 
 Simulator = Callable[[Rule, int], Any]
 
 
 class Study(Protocol):
+    """What the searches use of a model and its target.
+
+    Attributes:
+        factors: The names of the model's factors.
+        target: The observed curves.
+        error_names: The names of the error's two parts.
+        observed: The target's mean and SD of each measure, with shape (2, measures).
+        labels: The name of each measure.
+        releases_gil: Whether threads can run the model side by side.
+        default_budget: The runs that racing makes if it is given no budget.
+    """
+
     factors: tuple[str, ...]
     target: Target
-    parts: tuple[str, str]  # the names of the error's halves
-    observed: np.ndarray  # (2, measures): the target's mean and SD of each of `measures`
-    labels: list[str]  # of the measures
+    error_names: tuple[str, str]
+    observed: np.ndarray
+    labels: list[str]
     releases_gil: bool
-    usual_budget: int
+    default_budget: int
 
     def simulate(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
-        """The outcome of each run, along the first axis."""
+        """Run the model, and return its outputs with the runs along the first axis."""
 
-    def summarise(self, outcomes: np.ndarray) -> np.ndarray:
-        """In the form of the target's curves."""
+    def summarise(self, outputs: np.ndarray) -> np.ndarray:
+        """Return the means and SDs of the runs' outputs, in the shape of `target.curves`."""
 
-    def measures(self, outcomes: np.ndarray) -> np.ndarray:
-        """(runs, measures): a few numbers a run, on which rules are tested."""
-
-
-class StationStudy:
-    """Its measures are the cumulative exits at the steps by which equal shares have left."""
-
-    parts, releases_gil, usual_budget = ("cumulative_error", "flow_error"), True, 100_000
-
-    def __init__(self, station: StationSim, source: Any, target_runs: int | None) -> None:
-        self._station, self.factors = station, station.factors
-        self.target = read_target(read_departures(source, station, runs=target_runs), station)
-        means, sds, flows, _ = self.target.curves
-        means = np.where(np.isnan(means), flows.cumsum(axis=1), means)
-        count, places = min(CHECKPOINTS, max(MOST_MEASURES // len(means), 3)), []
-        progress = pd.DataFrame(means.T).ffill().fillna(0).sum(axis=1).cummax().to_numpy()
-        for gate, row in enumerate(means):
-            seen = np.flatnonzero(~np.isnan(row))
-            marks = np.linspace(0.4 / count, 1, count) * progress[-1]
-            chosen = (
-                seen[np.minimum(np.searchsorted(progress[seen], marks), len(seen) - 1)]
-                if len(seen)
-                else []
-            )
-            places += [(gate, step) for step in np.unique(chosen)]
-        self._gates, self._steps = np.array(places, dtype=int).reshape(-1, 2).T
-        self.labels = [f"Exit {gate} by step {step}" for gate, step in places]
-        self.observed = np.array([means, sds])[:, self._gates, self._steps]
-
-    def simulate(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
-        return self._station._departures(rule, runs, seed)
-
-    def summarise(self, outcomes: np.ndarray) -> np.ndarray:
-        return self._station._curves(outcomes)
-
-    def measures(self, outcomes: np.ndarray) -> np.ndarray:
-        left, gate = outcomes[:, 0, None], outcomes[:, 1, None]
-        return ((gate == self._gates[:, None]) & (left <= self._steps[:, None])).sum(axis=2)
-
-
-class FunctionStudy:
-    """A user's simulator. Its outputs are compared in units of their SD between observed runs."""
-
-    parts, releases_gil, usual_budget = ("mean_error", "sd_error"), False, 10_000
-
-    def __init__(
-        self, simulator: Simulator, factors: Sequence[str], source: Any, target_runs: int | None
-    ) -> None:
-        self._simulator, self.factors = simulator, _checked_factors(factors)
-        self._names, moments, runs = _read_outputs(source, target_runs)
-        if np.isnan(moments[0]).any():
-            raise InputError("Some output has no observed value. Leave it out.")
-        sizes = np.where(np.abs(moments[0]) > 0, np.abs(moments[0]), 1)
-        self._scale = np.where(moments[1] > 1e-9 * sizes, moments[1], sizes)
-        self.target = Target((moments / self._scale)[:, None], runs)
-        self._chosen = np.unique(np.linspace(0, len(sizes) - 1, MOST_MEASURES).round().astype(int))
-        self.observed = moments[:, self._chosen]
-        self.labels = [str(self._names[n]) if self._names else f"Output {n}" for n in self._chosen]
-
-    def simulate(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
-        outcomes = np.empty((runs, len(self._scale)))
-        for run in range(runs):
-            ON_NEXT_CALL.get()()
-            outcomes[run] = self._values(self._simulator(rule, evaluation_seed(seed, run)))
-        if not np.isfinite(outcomes).all():
-            raise ArithmeticError("The model returned NaN or infinity.")
-        return outcomes
-
-    def _values(self, output: Any) -> np.ndarray:
-        if self._names and isinstance(output, Mapping | pd.Series):
-            found = [match_name(name, output.keys()) for name in self._names]
-            if None in found and not isinstance(getattr(output, "index", None), pd.RangeIndex):
-                raise InputError(
-                    f"The target has {self._names}, but the model returns {list(output.keys())}."
-                )
-            output = output if None in found else [output[name] for name in found]
-        values = _flattened(output)
-        if len(values) != len(self._scale):
-            raise InputError(
-                f"The model returns {len(values)} numbers a run; the target has {len(self._scale)}."
-            )
-        return values
-
-    def summarise(self, outcomes: np.ndarray) -> np.ndarray:
-        spread = outcomes.std(axis=0, ddof=1) if len(outcomes) > 1 else outcomes[0] * np.nan
-        return (np.array([outcomes.mean(axis=0), spread]) / self._scale)[:, None]
-
-    def measures(self, outcomes: np.ndarray) -> np.ndarray:
-        return outcomes[:, self._chosen]
-
-
-def _flattened(output: Any) -> np.ndarray:
-    try:
-        return np.asarray(
-            list(output.values()) if isinstance(output, Mapping) else output, dtype=float
-        ).ravel()
-    except (TypeError, ValueError) as error:
-        raise InputError(f"A run's outputs must be numbers ({error}).") from None
-
-
-def _checked_factors(factors: Sequence[str]) -> tuple[str, ...]:
-    names = (factors,) if isinstance(factors, str) else tuple(factors)
-    whole_number("The number of factors", len(names), most=MOST_FACTORS)
-    for name in names:
-        if (
-            not (isinstance(name, str) and name.isidentifier())
-            or name in SELECTORS
-            or names.count(name) > 1
-        ):
-            raise InputError(
-                f"Factors need distinct one-word names, not a selector's. Rename {name!r}."
-            )
-    return names
-
-
-def _read_outputs(source: Any, target_runs: int | None) -> tuple[list[Any], np.ndarray, int]:
-    """The outputs' names if any, their means and SDs, and the number of runs."""
-    if not isinstance(source, pd.DataFrame | str | os.PathLike):
-        if not isinstance(source, list | tuple | np.ndarray) or not len(source):
-            raise InputError(
-                "The target must be a list of observed runs, or a table with a row for each."
-            )
-        named = isinstance(source[0], Mapping | pd.Series) and all(
-            np.ndim(v) == 0 for v in dict(source[0]).values()
-        )
-        source = pd.DataFrame(list(source) if named else [_flattened(run) for run in source])
-    table = read_table(source)
-    if mean := match_name("mean", table.columns):  # a summary, with a row per output
-        sd, runs = (
-            match_name("sd", table.columns) or match_name("std", table.columns),
-            match_name("runs", table.columns),
-        )
-        if not (target_runs or runs):
-            raise InputError(
-                "A summary needs its number of runs. Add a column runs, or pass target_runs=."
-            )
-        labels = [name for name in table if table[name].dtype.kind == "O"]
-        names = list(
-            table[labels[0]] if labels else table.index if table.index.dtype.kind == "O" else []
-        )
-        moments = np.array(
-            [
-                numbers_in(table, mean),
-                numbers_in(table, sd, least=0) if sd else np.full(len(table), np.nan),
-            ]
-        )
-        count = target_runs or int(
-            numbers_in(table, find_column(table, "runs"), gaps=False, least=1).min()
-        )
-        return names, moments, whole_number("target_runs", count)
-    columns = [name for name in table if match_name(name, ("run", "seed", "replicate")) is None]
-    values = pd.DataFrame({name: numbers_in(table, name, gaps=False) for name in columns})
-    names = columns if all(isinstance(name, str) for name in columns) else []
-    return (
-        names,
-        np.array([values.mean(), values.std()]),
-        whole_number("The number of observed runs", len(values)),
-    )
+    def measures(self, outputs: np.ndarray) -> np.ndarray:
+        """Return the measures of each run, with shape (runs, measures)."""
 
 
 def make_study(
     model: Any, target: Any, factors: Sequence[str] | None, target_runs: int | None
 ) -> Study:
+    """Check those arguments of `discover_rules`, and return the kind of study that fits them."""
     if isinstance(model, StationSim):
         if factors is not None:
             raise InputError(f"StationSim's factors are {model.factors}, so leave out factors=.")
@@ -212,3 +76,140 @@ def make_study(
             "The model must be a StationSim(...), or a function (rule, seed) with factors=[...]."
         )
     return FunctionStudy(model, factors, target, target_runs)
+
+
+class StationStudy:
+    """A station. Each measure counts the pedestrians who have left by one exit up to one step."""
+
+    error_names = ("cumulative_error", "flow_error")
+    releases_gil = True
+    default_budget = 100_000
+
+    def __init__(self, station: StationSim, source: Any, target_runs: int | None) -> None:
+        self._station = station
+        self.factors = station.factors
+        self.target = read_target(read_departures(source, station, runs=target_runs), station)
+        means, sds, flows, _ = self.target.curves
+        means = np.where(np.isnan(means), flows.cumsum(axis=1), means)
+        checkpoints = _checkpoints(means)
+        self._gates, self._steps = np.array(checkpoints, dtype=int).reshape(-1, 2).T
+        self.labels = [f"Exit {gate} by step {step}" for gate, step in checkpoints]
+        self.observed = np.array([means, sds])[:, self._gates, self._steps]
+
+    def simulate(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
+        """Return the step at which each agent left, and its exit, with shape (runs, 2, agents)."""
+        return self._station._departures(rule, runs, seed)
+
+    def summarise(self, outputs: np.ndarray) -> np.ndarray:
+        """Return the exit curves of the runs, with shape (statistics, exits, steps)."""
+        return self._station._curves(outputs)
+
+    def measures(self, outputs: np.ndarray) -> np.ndarray:
+        """Return each run's cumulative exits at the checkpoints, with shape (runs, measures)."""
+        # Both masks have shape (runs, measures, agents).
+        left_in_time = outputs[:, 0, None] <= self._steps[:, None]
+        took_the_exit = outputs[:, 1, None] == self._gates[:, None]
+        return (left_in_time & took_the_exit).sum(axis=2)
+
+
+def _checkpoints(cumulative: np.ndarray) -> list[tuple[int, int]]:
+    """The (exit, step) pairs to measure, from observed cumulative exits of shape (exits, steps).
+
+    The steps are spaced so that equal numbers of pedestrians leave between them. Where an exit was
+    not observed at such a step, its next observed step is used, or else its last.
+    """
+    count = np.clip(MOST_MEASURES // len(cumulative), *CHECKPOINTS)
+    total_left = pd.DataFrame(cumulative.T).ffill().fillna(0).sum(axis=1).cummax().to_numpy()
+    milestones = np.linspace(FIRST_CHECKPOINT / count, 1, count) * total_left[-1]
+    checkpoints = []
+    for gate, curve in enumerate(cumulative):
+        observed_steps = np.flatnonzero(~np.isnan(curve))
+        if len(observed_steps):
+            reached = np.searchsorted(total_left[observed_steps], milestones)
+            steps = np.unique(observed_steps.take(reached, mode="clip"))
+            checkpoints += [(gate, step) for step in steps]
+    return checkpoints
+
+
+class FunctionStudy:
+    """A user's simulator. Its measures are its outputs, evenly thinned if there are many.
+
+    In the error, each output is in units of its SD between the observed runs. An output that does
+    not vary is in units of its mean, or of 1 if that is zero.
+    """
+
+    error_names = ("mean_error", "sd_error")
+    releases_gil = False
+    default_budget = 10_000
+
+    def __init__(
+        self, simulator: Simulator, factors: Sequence[str], source: Any, target_runs: int | None
+    ) -> None:
+        self._simulator = simulator
+        self.factors = _checked_factors(factors)
+        self._names, means, sds, runs = read_outputs(source, target_runs)
+        if np.isnan(means).any():
+            raise InputError("Some output has no observed value. Leave it out.")
+        sizes = np.where(means != 0, np.abs(means), 1)
+        self._scale = np.where(sds > NEGLIGIBLE_SD * sizes, sds, sizes)
+        self.target = Target(self._as_curves(means, sds), runs)
+
+        evenly_spaced = np.linspace(0, len(means) - 1, MOST_MEASURES)
+        self._measured = np.unique(evenly_spaced.round().astype(int))
+        self.observed = np.array([means, sds])[:, self._measured]
+        names = self._names or [f"Output {index}" for index in range(len(means))]
+        self.labels = [str(names[index]) for index in self._measured]
+
+    def simulate(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
+        """Call the simulator once for each run, and return shape (runs, outputs)."""
+        outputs = np.empty((runs, len(self._scale)))
+        for run in range(runs):
+            restart_time_limit = ON_NEXT_CALL.get()
+            restart_time_limit()
+            outputs[run] = self._as_row(self._simulator(rule, evaluation_seed(seed, run)))
+        if not np.isfinite(outputs).all():
+            raise ArithmeticError("The model returned NaN or infinity.")
+        return outputs
+
+    def summarise(self, outputs: np.ndarray) -> np.ndarray:
+        """Return the scaled means and SDs of the runs, with shape (2, 1, outputs)."""
+        sds = outputs.std(axis=0, ddof=1) if len(outputs) > 1 else np.full_like(outputs[0], np.nan)
+        return self._as_curves(outputs.mean(axis=0), sds)
+
+    def measures(self, outputs: np.ndarray) -> np.ndarray:
+        """Return the outputs that racing tests, with shape (runs, measures)."""
+        return outputs[:, self._measured]
+
+    def _as_curves(self, means: np.ndarray, sds: np.ndarray) -> np.ndarray:
+        return (np.array([means, sds]) / self._scale)[:, None]
+
+    def _as_row(self, returned: Any) -> np.ndarray:
+        """What the simulator returned for one run, as numbers in the order of the target."""
+        if self._names and isinstance(returned, Mapping | pd.Series):
+            keys = [match_name(name, returned.keys()) for name in self._names]
+            # A Series with the default index has no names, so it is matched by position.
+            is_unnamed = isinstance(getattr(returned, "index", None), pd.RangeIndex)
+            if None not in keys:
+                returned = [returned[key] for key in keys]
+            elif not is_unnamed:
+                raise InputError(
+                    f"The target has {self._names}, but the model returns {list(returned.keys())}."
+                )
+        row = flatten_outputs(returned)
+        if len(row) != len(self._scale):
+            raise InputError(
+                f"The model returns {len(row)} numbers a run; the target has {len(self._scale)}."
+            )
+        return row
+
+
+def _checked_factors(factors: Sequence[str]) -> tuple[str, ...]:
+    names = (factors,) if isinstance(factors, str) else tuple(factors)
+    whole_number("The number of factors", len(names), most=MOST_FACTORS)
+    for name in names:
+        is_one_word = isinstance(name, str) and name.isidentifier()
+        if not is_one_word or name in SELECTORS or names.count(name) > 1:
+            raise InputError(
+                f"Factors need distinct one-word names, not a selector's. Rename {name!r}."
+            )
+    return names

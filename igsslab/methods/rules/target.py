@@ -1,4 +1,8 @@
-"""The observed exit curves, and the error of simulated ones against them."""
+"""The observed curves, and the error of simulated curves against them.
+
+The error is that of doi:10.18564/jasss.5737, as the authors' code computes it. Their equation 5, as
+printed, does not give the numbers that they report.
+"""
 
 from __future__ import annotations
 
@@ -16,46 +20,56 @@ from igsslab.tables.columns import numbers_in
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Observed curves, with NaN where there are none: means and SDs by turns, along the first axis.
+    """Observed means and SDs, which the error compares with simulated ones.
 
-    For a station that is (STATISTICS, exits, steps), and for other models (2, 1, outputs).
+    Attributes:
+        curves: For a station, the shape is (4, exits, steps): the mean and SD of cumulative exits,
+            and then of the flow. For another model it is (2, 1, outputs): the mean and the SD.
+            NaN marks what was not observed.
+        runs: The number of observed runs.
     """
 
     curves: np.ndarray
     runs: int
 
     def errors(self, simulated: np.ndarray) -> tuple[float, float]:
-        """The errors of the two halves (cumulative exits, flow), each NaN if it was not observed.
+        """Return the error's two parts, for simulated curves of the same shape as `curves`.
 
-        Each is the mean of the RMSEs over time, of the mean and the SD at every exit. That is how
-        the authors' code computes it; their equation 5 does not give their numbers.
+        The parts belong to the two halves of the first axis: cumulative exits and flow for a
+        station, or means and SDs for another model. Each is the mean of the RMSEs of its curves,
+        and is NaN if none of them was observed.
         """
-        gaps = simulated - self.curves
-        seen = ~np.isnan(self.curves)
-        gaps[~seen] = 0
-        counts = seen.sum(axis=2)
-        rmse = np.sqrt(np.einsum("set,set->se", gaps, gaps) / np.maximum(counts, 1))
+        is_observed = ~np.isnan(self.curves)
+        residuals = simulated - self.curves
+        residuals[~is_observed] = 0
+        points = is_observed.sum(axis=2)
+        squares = np.einsum("set,set->se", residuals, residuals)  # summed along each curve
+        rmse = np.sqrt(squares / np.maximum(points, 1))
+        observed_curves = (points > 0).reshape(2, -1).sum(axis=1)
         with np.errstate(invalid="ignore"):
-            cumulative, flow = rmse.reshape(2, -1).sum(1) / (counts > 0).reshape(2, -1).sum(1)
-        return float(cumulative), float(flow)
+            first, second = rmse.reshape(2, -1).sum(axis=1) / observed_curves
+        return float(first), float(second)
 
-    def observing(self, curves: np.ndarray) -> Target:
-        """The target that `curves` would be, if observed at the same places."""
+    def with_curves(self, curves: np.ndarray) -> Target:
+        """Return a target of other curves, which is unobserved wherever this one is."""
         return Target(np.where(np.isnan(self.curves), np.nan, curves), self.runs)
 
 
 def overall_error(parts: tuple[float, float], cap: float | None = None) -> float:
-    """Equation 6: the mean of the two errors, each held to `cap`."""
-    observed = [part if cap is None else min(part, cap) for part in parts if not np.isnan(part)]
+    """Return the mean of the observed parts, each limited to `cap`: the paper's equation 6."""
+    observed = [part for part in parts if not np.isnan(part)]
+    if cap is not None:
+        observed = [min(part, cap) for part in observed]
     return sum(observed) / len(observed)
 
 
 def read_target(summary: pd.DataFrame, station: StationSim) -> Target:
-    """Check a table from `read_departures`. Any rows or statistics may be missing."""
+    """Return the target in a table from `read_departures`. Rows or statistics may be missing."""
     exits = len(station.exit_points)
     step = whole_numbers(summary, "step", station.steps, f"the model runs {station.steps:,} steps")
     gate = whole_numbers(summary, "exit", exits, f"the model has {exits} exits")
-    if (repeated := summary.duplicated(["step", "exit"]).to_numpy()).any():
+    repeated = summary.duplicated(["step", "exit"]).to_numpy()
+    if repeated.any():
         raise InputError(
             f"The target has step {step[repeated][0]} at exit {gate[repeated][0]} twice. "
             "Give one row for each step and exit."
@@ -64,7 +78,8 @@ def read_target(summary: pd.DataFrame, station: StationSim) -> Target:
     for index, name in enumerate(STATISTICS):
         if name in summary:
             curves[index, gate, step] = numbers_in(summary, name, least=0)
-    if np.isnan(curves[::2]).all():
+    means, sds = curves[::2], curves[1::2]  # views of `curves`
+    if np.isnan(means).all():
         raise InputError("The target has no cumulative_mean or flow_mean values to fit.")
     runs = np.unique(numbers_in(summary, "runs"))
     if len(runs) != 1 or runs[0] < 1 or runs[0] % 1 != 0:
@@ -73,5 +88,5 @@ def read_target(summary: pd.DataFrame, station: StationSim) -> Target:
             f"row. It holds {runs[:5].tolist()}."
         )
     if runs[0] == 1:
-        curves[1::2] = np.nan  # one run has no SD, whatever stands in its place
+        sds[:] = np.nan  # one run has no SD, whatever the table says
     return Target(curves, int(runs[0]))

@@ -1,4 +1,4 @@
-"""From an evolved tree to the rule that it spells."""
+"""Read a tree from genetic programming as a rule, or as text."""
 
 from __future__ import annotations
 
@@ -13,23 +13,30 @@ OPERATORS = ("+", "-")
 
 @lru_cache(maxsize=4096)
 def tree_rule(tree: Tree, factors: tuple[str, ...]) -> Rule:
-    """With only + and -, a tree is its selector and one whole weight a factor."""
+    """Return the tree's rule. A tree of + and - adds up to one whole weight for each factor."""
+    selector, *nodes = tree
     weights: Counter[str] = Counter()
-    signs = [1]
-    for node in tree[1:]:
+    signs = [1]  # a stack with the sign of each subtree that has still to be read
+    for node in nodes:
         sign = signs.pop()
         if node in OPERATORS:
-            signs += [sign if node == "+" else -sign, sign]
+            right_sign = sign if node == "+" else -sign
+            signs += [right_sign, sign]  # the left operand is read first, so its sign goes on top
         else:
             weights[node] += sign
-    return Rule(tree[0], weights, factors)
+    return Rule(selector, weights, factors)
 
 
 def tree_text(tree: Tree) -> str:
-    """The tree with all its brackets, in the form that `Rule.parse` reads."""
+    """Return the tree with all its brackets, in the form that `Rule.parse` reads."""
+    selector, *nodes = tree
+    if len(nodes) == 1:
+        return f"{selector}({nodes[0]})"
     operands: list[str] = []
-    for node in reversed(tree[1:]):
-        operands.append(
-            f"({operands.pop()} {node} {operands.pop()})" if node in OPERATORS else node
-        )
-    return f"{tree[0]}{operands[0]}" if len(tree) > 2 else f"{tree[0]}({operands[0]})"
+    for node in reversed(nodes):
+        if node in OPERATORS:
+            left, right = operands.pop(), operands.pop()
+            operands.append(f"({left} {node} {right})")
+        else:
+            operands.append(node)
+    return selector + operands[0]

@@ -58,9 +58,8 @@ def test_the_check_keeps_the_truth_and_rejects_a_wrong_rule(small_station):
         target = small_station.summary("rand(Fd + Fc)", 100, seed)
         scorer = Scorer(StationStudy(small_station, target, None), 20, None)
         for text in rejected:
-            rejected[text] += (
-                scorer.check(20, Rule.parse(text), 1000 + seed).details["p_value"] <= 0.05
-            )
+            outcome = scorer.score_and_test(Rule.parse(text), 1000 + seed, batches=20)
+            rejected[text] += outcome.details["p_value"] <= 0.05
     assert rejected["rand(Fd + Fc)"] <= 5
     assert rejected["rand(Fd + Fw)"] >= 38
 
