@@ -1,10 +1,20 @@
-"""How a meta-agent learns its members' rates from their history."""
+"""The ways in which a meta-agent can learn its members' rates from their history.
+
+Sarraf Shirazi et al. (2013), doi:10.1177/0037549712470733, use a neural network and genetic
+programming. Here a learner is a function `(values, rates, seed)` that returns a predictor:
+
+- `values` has a row for each past step. Its columns are the members, and then the agents outside
+  the group that the members read.
+- `rates` has the same rows, and a column for each member.
+- The predictor takes one row of values, and returns the members' rates.
+"""
 
 from __future__ import annotations
 
+import operator
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,87 +22,127 @@ from igsslab.optimizers.deap_adapter import Grammar, Tree
 from igsslab.optimizers.tree_gp import Evolution, StandardGP
 
 Predictor = Callable[[np.ndarray], np.ndarray]
-# (values of the members and then of their outside neighbours, the members' rates, seed)
 Learner = Callable[[np.ndarray, np.ndarray, int], Predictor]
 
-MOST_EXAMPLES = 400
-_EVOLUTION = Evolution(population=40, generations=12, max_depth=5, mutation=0.3)
-
-
-def _spread(values: np.ndarray) -> np.ndarray:
-    """Of each column. A flat one must not be blown up into noise."""
-    return np.maximum(values.std(axis=0), 1e-3 * np.abs(values).max(axis=0) + 1e-300)
+# Rules of thumb. Training is kept short, since it happens in the middle of a run.
+EXTRA_HIDDEN_NODES = 2  # the hidden layer has this many more nodes than there are inputs
+TRAINING_ITERATIONS = 300
+EVOLUTION = Evolution(population=40, generations=12, max_depth=5, mutation=0.3)
+SMALLEST_SCALE = 1e-3  # as a share of a column's size; a smaller one would magnify rounding errors
 
 
 def network(values: np.ndarray, rates: np.ndarray, seed: int) -> Predictor:
-    """A feed-forward network with inputs + 2 hidden nodes, trained by back-propagation."""
-    from sklearn.neural_network import MLPRegressor  # slow to load
+    """Train a feed-forward network with one hidden layer, and return its predictor."""
+    from sklearn.neural_network import MLPRegressor  # here, because it is slow to load
 
-    centre, spread, mean, scale = (
-        values.mean(axis=0),
-        _spread(values),
-        rates.mean(axis=0),
-        _spread(rates).max(),
-    )
+    value_mean = values.mean(axis=0)
+    value_scale = _scale(values)
+    rate_mean = rates.mean(axis=0)
+    rate_scale = _scale(rates).max()  # one for all members, so that larger rates count for more
     model = MLPRegressor(
-        hidden_layer_sizes=(values.shape[1] + 2,),
+        hidden_layer_sizes=(values.shape[1] + EXTRA_HIDDEN_NODES,),
         activation="tanh",
         solver="lbfgs",
-        max_iter=300,
+        max_iter=TRAINING_ITERATIONS,
         random_state=seed % 2**32,
     )
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # it is meant to stop at max_iter
-        model.fit((values - centre) / spread, ((rates - mean) / scale).squeeze())
-    (inner, outer), (inner_bias, outer_bias) = model.coefs_, model.intercepts_
-    return lambda now: (
-        mean + scale * (np.tanh((now - centre) / spread @ inner + inner_bias) @ outer + outer_bias)
-    )
+        warnings.simplefilter("ignore")  # training is meant to stop at max_iter
+        model.fit((values - value_mean) / value_scale, ((rates - rate_mean) / rate_scale).squeeze())
+    hidden_weights, output_weights = model.coefs_
+    hidden_bias, output_bias = model.intercepts_
+
+    # This runs at every step. `model.predict` would spend most of its time checking its input.
+    def predict(current: np.ndarray) -> np.ndarray:
+        hidden = np.tanh((current - value_mean) / value_scale @ hidden_weights + hidden_bias)
+        return rate_mean + rate_scale * (hidden @ output_weights + output_bias)
+
+    return predict
 
 
-def _value(tree: Tree, members: Sequence[Any] | np.ndarray) -> Any:
-    stack: list[Any] = []
-    for node in reversed(tree[1:]):
-        if node in "+-*/":
-            a, b = stack.pop(), stack.pop()
-            if node == "/":  # protected, as is usual
-                stack.append(a * b / (b * b + 1e-12))
-            else:
-                stack.append(a * b if node == "*" else a + b if node == "+" else a - b)
-        else:
-            stack.append(members[int(node[1:])])
-    return stack[0]
-
-
-def _line(x: np.ndarray, y: np.ndarray) -> tuple[float, float, float]:
-    """Slope, intercept and mean square error."""
-    # Not `@`: its last bit depends on the processor, and would decide between equally good trees.
-    total = np.add.reduce
-    x_mean, y_mean = total(x) / len(x), total(y) / len(y)
-    offsets = x - x_mean
-    slope = total(offsets * y) / (total(offsets * offsets) + 1e-12 * total(x * x) + 1e-300)
-    gaps = y - y_mean - slope * offsets
-    return slope, y_mean - slope * x_mean, float(total(gaps * gaps)) / len(y)
+def _scale(columns: np.ndarray) -> np.ndarray:
+    """Each column's SD, with a floor for columns that hardly vary."""
+    return np.maximum(columns.std(axis=0), SMALLEST_SCALE * np.abs(columns).max(axis=0) + 1e-300)
 
 
 def genetic_programming(values: np.ndarray, rates: np.ndarray, seed: int) -> Predictor:
-    """A tree of + - * / over the members' own values for each rate, scaled by a straight line."""
-    count = rates.shape[1]
-    members, formulas = list(values.T[:count]), []
-    grammar = Grammar(["rate"], "+-*/", [f"x{index}" for index in range(count)])
-    for index, target in enumerate(rates.T):
-        search, errors = StandardGP(grammar, _EVOLUTION, seed + index), dict[Tree, float]()
-        while batch := search.ask():
-            with np.errstate(all="ignore"):
-                errors |= {
-                    t: _line(_value(t, members), target)[2] for t in batch if t not in errors
-                }
-            search.tell([errors[tree] for tree in batch])
-        tree = min(search.log, key=lambda individual: individual.fitness).tree
-        formulas.append((tree, *_line(_value(tree, members), target)[:2]))
-    return lambda now: np.array(
-        [slope * _value(tree, now) + start for tree, slope, start in formulas]
-    )
+    """Evolve a formula for each member's rate, and return their predictor.
+
+    A formula is `slope * tree + intercept`. The tree combines the members' own values with + - * /,
+    and the slope and intercept are fitted by least squares.
+    """
+    member_values = list(values.T[: rates.shape[1]])
+    formulas = [
+        _evolve_formula(member_values, rate, seed + member) for member, rate in enumerate(rates.T)
+    ]
+
+    def predict(current: np.ndarray) -> np.ndarray:
+        return np.array(
+            [line.slope * _evaluate(tree, current) + line.intercept for tree, line in formulas]
+        )
+
+    return predict
+
+
+class _Line(NamedTuple):
+    slope: float
+    intercept: float
+    mean_square_error: float
+
+
+def _evolve_formula(
+    values: Sequence[np.ndarray], rate: np.ndarray, seed: int
+) -> tuple[Tree, _Line]:
+    """The best tree found for one rate, and the line that scales it."""
+    terminals = [f"x{member}" for member in range(len(values))]
+    search = StandardGP(Grammar(["rate"], list(_OPERATORS), terminals), EVOLUTION, seed)
+    lines: dict[Tree, _Line] = {}
+    while batch := search.ask():
+        with np.errstate(all="ignore"):  # a tree that overflows scores NaN, which counts as worst
+            for tree in batch:
+                if tree not in lines:
+                    lines[tree] = _fit_line(_evaluate(tree, values), rate)
+        search.tell([lines[tree].mean_square_error for tree in batch])
+    best = min(search.log, key=lambda individual: individual.fitness).tree
+    return best, lines[best]
+
+
+def _protected_division(top: Any, bottom: Any) -> Any:
+    """`top / bottom`, but falling smoothly to 0 where `bottom` is within about 1e-6 of zero."""
+    return top * bottom / (bottom * bottom + 1e-12)
+
+
+_OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": _protected_division,
+}
+
+
+def _evaluate(tree: Tree, values: Sequence[Any] | np.ndarray) -> Any:
+    """The value of a tree whose leaf `x2` stands for `values[2]`, a number or an array."""
+    stack: list[Any] = []
+    for node in reversed(tree[1:]):
+        if node in _OPERATORS:
+            left, right = stack.pop(), stack.pop()
+            stack.append(_OPERATORS[node](left, right))
+        else:
+            stack.append(values[int(node[1:])])
+    return stack[0]
+
+
+def _fit_line(x: np.ndarray, y: np.ndarray) -> _Line:
+    """The least-squares line of y on x. Its slope is 0 if x is constant."""
+    # Plain sums, not `@` or `lstsq`: their last bit depends on the processor, and it would decide
+    # between equally good trees.
+    total = np.add.reduce
+    x_mean, y_mean = total(x) / len(x), total(y) / len(y)
+    deviations = x - x_mean
+    sum_of_squares = total(deviations * deviations) + 1e-12 * total(x * x) + 1e-300  # never zero
+    slope = total(deviations * y) / sum_of_squares
+    residuals = y - y_mean - slope * deviations
+    return _Line(slope, y_mean - slope * x_mean, float(total(residuals * residuals)) / len(y))
 
 
 LEARNERS: dict[str, Learner] = {"network": network, "gp": genetic_programming}

@@ -11,18 +11,20 @@ import pandas as pd
 from igsslab.errors import InputError
 from igsslab.methods.result import Result, as_html
 
-FLAT = 1e-9  # a signal that varies by less than this share of its size has no correlation
+# A signal whose SD is less than this share of its size counts as constant. A rule of thumb.
+FLAT = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Abstraction(Result):
-    """A run of a network.
+    """A run of a network, from `abstract_agents`.
 
     Attributes:
-        values: Each agent's value, indexed by time.
-        work: For each step, the number of `agents` (a meta-agent counts as one) and of true
-            `updates`, spot checks included.
-        events: Each meta-agent `created`, `broken` or `restored`, with its `step` and `members`.
+        values: A column for each agent, and a row for the start and each step, indexed by time.
+        work: A row for each step. `agents` is their number, with a meta-agent counted as one.
+            `updates` is the number of calls of the network's `rate`, including spot checks.
+        events: A row for each time that a meta-agent was `created`, `broken` or `restored`: the
+            `step`, that `event`, and the names of its `members`.
     """
 
     values: pd.DataFrame
@@ -31,11 +33,18 @@ class Abstraction(Result):
 
     @property
     def replaced(self) -> float:
-        """The share of all the run's agent updates that were not made."""
+        """The share of the agents' updates that meta-agents saved, from 0 to 1."""
         return float(1 - self.work["updates"].mean() / self.values.shape[1])
 
     def error(self, reference: pd.DataFrame) -> pd.Series:
-        """Each agent's largest gap from a reference at the same times, as a share of its range."""
+        """Compare the run with an exact one.
+
+        Args:
+            reference: The true values, with the same times and agents as `values`.
+
+        Returns:
+            Each agent's largest absolute error, as a share of the range of its true values.
+        """
         if len(reference) != len(self.values):
             raise InputError(
                 f"The reference has {len(reference)} rows, and the run {len(self.values)}."
@@ -44,14 +53,24 @@ class Abstraction(Result):
         return (self.values - true).abs().max() / np.ptp(true, axis=0)
 
     def correlations(self, step: int, window: int = 100) -> pd.DataFrame:
-        """Between the agents, over the window that ends at `step`."""
+        """Correlate the agents' values over a window of steps.
+
+        Args:
+            step: The last step of the window.
+            window: The number of steps in it.
+
+        Returns:
+            Pearson's correlations, with a row and a column for each agent. An agent whose value
+            is constant has 0 throughout.
+        """
         names = self.values.columns
         return pd.DataFrame(correlate(self.values.to_numpy(), step, window), names, names)
 
     @property
     def notes(self) -> list[str]:
         """What the meta-agents did, in sentences."""
-        created, broken = ((self.events["event"] == word).sum() for word in ("created", "broken"))
+        created = (self.events["event"] == "created").sum()
+        broken = (self.events["event"] == "broken").sum()
         return [
             f"{created} meta-agents replaced {self.replaced:.0%} of the updates; {broken} broke."
         ]
@@ -68,8 +87,12 @@ class Abstraction(Result):
 
 
 def correlate(values: np.ndarray, step: int, window: int) -> np.ndarray:
-    """Equation 4, with 0 for a flat signal."""
+    """Return the correlations of the columns, over the `window` rows that end at row `step`.
+
+    This is the paper's equation 4. Unlike `np.corrcoef`, it gives 0 for a constant column.
+    """
     recent = values[max(step + 1 - window, 0) : step + 1]
-    offsets, spread = recent - recent.mean(axis=0), recent.std(axis=0)
-    standard = offsets / np.where(spread > FLAT * np.abs(recent).max(axis=0), spread, np.inf)
-    return standard.T @ standard / len(recent)
+    sds = recent.std(axis=0)
+    varies = sds > FLAT * np.abs(recent).max(axis=0)
+    z_scores = (recent - recent.mean(axis=0)) / np.where(varies, sds, np.inf)
+    return z_scores.T @ z_scores / len(recent)

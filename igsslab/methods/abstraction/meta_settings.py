@@ -13,16 +13,23 @@ class MetaAgents:
     """Settings of `abstract_agents`. The defaults are the paper's, for its first model.
 
     Attributes:
-        learner: "network", "gp", or a function `(values, rates, seed)` that returns a predictor.
-        hierarchical: Whether a broken meta-agent releases the meta-agents that it was made of.
-        wait, find_every, monitor_every: Steps before the first search for groups, between
-            searches, and between checks of the correlations.
-        edge: Neighbours join up when the size of their correlation reaches this.
-        drift: A meta-agent breaks when a member's correlation moves by more than this.
+        learner: "network", "gp", or your own function `(values, rates, seed)`. `values` has a row
+            for each past step, and a column for each member and then for each other agent that the
+            members read. `rates` has a column for each member. The function returns another, which
+            gives the members' rates from one row of values.
+        hierarchical: Whether a broken meta-agent releases the meta-agents that it was made of. If
+            not, all its members go free.
+        wait: The steps before the first search for groups.
+        find_every: The steps between searches for groups.
+        monitor_every: The steps between checks of the correlations.
+        edge: Neighbours join a group when the absolute value of their correlation reaches this.
+        drift: A meta-agent breaks when the correlation of a member with one of its neighbours has
+            moved by more than this since the meta-agent was made.
         window: The steps over which correlations are taken.
         memory: The steps of history that a learner sees.
-        tolerance: If given, spot checks replace the monitor of correlations. It is the error that
-            a member may gather between checks, as a share of its range so far.
+        tolerance: If given, spot checks of the true rates replace the checks of correlations. It is
+            the error that a member's value may gather between two spot checks, as a share of the
+            range of that value so far.
     """
 
     learner: str | Learner = "network"
@@ -39,15 +46,11 @@ class MetaAgents:
     def __post_init__(self) -> None:
         if not callable(self.learner):
             one_of("learner", self.learner, LEARNERS)
-        for name, least in {
-            "wait": 3,
-            "window": 3,
-            "memory": 3,
-            "find_every": 1,
-            "monitor_every": 1,
-        }.items():
-            whole_number(name, getattr(self, name), least)
-        number("edge", self.edge, 0, 1)
-        number("drift", self.drift, 0)
+        for name in ("wait", "window", "memory"):
+            whole_number(name, getattr(self, name), least=3)  # two points always correlate fully
+        for name in ("find_every", "monitor_every"):
+            whole_number(name, getattr(self, name), least=1)
+        number("edge", self.edge, least=0, most=1)
+        number("drift", self.drift, least=0)
         if self.tolerance is not None:
             positive("tolerance", self.tolerance)

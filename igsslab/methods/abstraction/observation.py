@@ -5,46 +5,47 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from igsslab.methods.abstraction.patterns import Pattern
 from igsslab.methods.result import Result, as_html
 from igsslab.models.delegation import Log
 
 
-class Pattern(NamedTuple):
-    rule: int
-    learned: int  # the step
-    first: int  # the time range
-    last: float
-    chance: float
-    partners: int
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Observation(Result):
-    """What the observers logged and learned. The system itself holds the run's outcome."""
+    """What the observers logged and learned. The system itself holds the run's outcome.
+
+    Attributes:
+        rules: The names of the system's rules.
+        partners: The names of the kinds of partner with which a rule can be executed.
+    """
 
     rules: Sequence[str]
     partners: Sequence[str]
-    _logs: list[tuple[int, Log]]
+    _logs: list[tuple[int, Log]]  # each with the step at which it starts
     _patterns: list[Pattern]
-    _confidences: list[tuple[int, int, float]]
-    _revocations: dict[Pattern, int]
+    _confidences: list[tuple[int, int, float]]  # step, rule, confidence
+    _revocations: dict[Pattern, int]  # the step at which each was revoked
 
-    def _named(self, bits: int) -> str:
-        return ", ".join(name for index, name in enumerate(self.partners) if bits >> index & 1)
+    def _partner_names(self, bits: int) -> str:
+        return ", ".join(name for index, name in enumerate(self.partners) if (bits >> index) & 1)
 
     @cached_property
     def patterns(self) -> pd.DataFrame:
-        """A row per pattern: its `rule`, time range, `chance` and `partners`, and the steps at
-        which it was `learned` and `revoked`."""
+        """A row for each pattern that was learned.
+
+        The `rule` was executed with these `partners`, and with this `chance` for an agent in a
+        step, from step `first` to step `last`. `last` is infinite if the rule had not ended.
+        `learned` and `revoked` are steps too; `revoked` is missing if the pattern held to the end.
+        """
         table = pd.DataFrame(self._patterns, columns=list(Pattern._fields))
         return table.assign(
             rule=[self.rules[pattern.rule] for pattern in self._patterns],
-            partners=[self._named(pattern.partners) for pattern in self._patterns],
+            partners=[self._partner_names(pattern.partners) for pattern in self._patterns],
             revoked=pd.array(
                 [self._revocations.get(pattern) for pattern in self._patterns], "Int64"
             ),
@@ -52,28 +53,32 @@ class Observation(Result):
 
     @cached_property
     def confidence(self) -> pd.DataFrame:
-        """The confidence in each rule's pattern, at every step where it was set."""
+        """The `confidence` in each `rule`'s pattern, from 0 to 1, at every `step` that set it."""
         rows = [(step, self.rules[rule], value) for step, rule, value in self._confidences]
         return pd.DataFrame(rows, columns=["step", "rule", "confidence"])
 
     @cached_property
     def executed(self) -> pd.DataFrame:
-        """The history of executed interactions, as in the paper's Table 2."""
+        """The `step`, `agent`, `rule` and `partners` of each logged execution (paper's Table 2)."""
         rows = np.concatenate([log.executed for _, log in self._logs])
         table = pd.DataFrame(rows, columns=["step", "agent", "rule", "partners"])
-        names = {bits: self._named(bits) for bits in table["partners"].unique()}
+        names = {bits: self._partner_names(bits) for bits in table["partners"].unique()}
         return table.assign(
             rule=np.array(self.rules)[table["rule"]], partners=table["partners"].map(names)
         )
 
     @cached_property
     def not_executed(self) -> pd.DataFrame:
-        """The counts of rules considered but not executed, as in the paper's Table 3."""
-        parts = (
-            pd.DataFrame(log.not_executed, range(at, at + len(log.not_executed)), self.rules)
-            for at, log in self._logs
+        """For each `step` and `rule`, the `count` of logged evaluations with no execution.
+
+        This is the paper's Table 3.
+        """
+        periods = (
+            pd.DataFrame(log.not_executed, range(start, start + len(log.not_executed)), self.rules)
+            for start, log in self._logs
         )
-        table = pd.concat(parts).stack().rename_axis(["step", "rule"]).rename("count").reset_index()
+        counts = pd.concat(periods).stack().rename_axis(["step", "rule"])
+        table = counts.rename("count").reset_index()
         return table[table["count"] > 0].reset_index(drop=True)
 
     @property
