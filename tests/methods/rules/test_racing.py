@@ -40,23 +40,26 @@ def test_every_small_behaviour_is_listed_once():
 
 def test_the_test_rarely_rejects_the_truth_and_is_gentler_on_few_runs(small_station):
     rules = [Rule.parse(text) for text in ("rand(Fd + Fc)", "rand(Fd + Fw)", "rand(0)", "max(Fd)")]
-    rejected = {}
-    for runs in (3, 100):
-        p_values = []
-        for seed in range(40):
-            study = StationStudy(small_station, small_station.summary(rules[0], runs, seed), None)
-            pools = {r: study.measures(study.simulate(r, 400, 1000 + seed)) for r in rules}
-            p_values.append(Evidence(study, pools, rules[0]).p_values(rules))
-        rejected[runs] = (np.array(p_values) <= 0.04).sum(axis=0)
-        assert rejected[runs][0] <= 6
+    rejected = {3: np.zeros(len(rules)), 100: np.zeros(len(rules))}  # by the runs observed
+    for seed in range(40):
+        studies = {
+            runs: StationStudy(small_station, small_station.summary(rules[0], runs, seed), None)
+            for runs in rejected
+        }
+        outputs = {rule: studies[3].simulate(rule, 400, 1000 + seed) for rule in rules}
+        for runs, study in studies.items():
+            samples = {rule: study.measures(outputs[rule]) for rule in rules}
+            rejected[runs] += Evidence(study, samples, rules[0]).p_values(rules) <= 0.04
+    assert rejected[3][0] <= 6
+    assert rejected[100][0] <= 6
     assert rejected[3][1] < 38 <= rejected[100][1]
 
 
 def test_a_wild_leader_does_not_excuse_a_gross_miss():
     generator, wild, steady = np.random.default_rng(0), Rule("max", {}), Rule("rand", {})
-    pools = {wild: generator.normal(50, 60, (200, 2)), steady: generator.normal(10, 3, (200, 2))}
+    samples = {wild: generator.normal(50, 60, (200, 2)), steady: generator.normal(10, 3, (200, 2))}
     study = FunctionStudy(shoppers, FACTORS, [[90, 10]], None)
-    of_wild, of_steady = Evidence(study, pools, wild).p_values([wild, steady])
+    of_wild, of_steady = Evidence(study, samples, wild).p_values([wild, steady])
     assert of_steady < 0.001 < 0.1 < of_wild
 
 
@@ -114,7 +117,7 @@ def test_recovers_a_rule_of_residential_choice(truth):
     model = igsslab.load_function(f"{igsslab.example_data('example_models')}:schelling")
     factors = ["alike", "quiet", "central"]
     found = igsslab.discover_rules(
-        model, observe(model, truth, factors), factors=factors, seed=1, workers=2
+        model, observe(model, truth, factors), factors=factors, budget=5000, seed=1, workers=2
     )
     assert Rule.parse(truth, factors) in found.plausible
     assert len(found.plausible) < 0.05 * len(found.candidates)
