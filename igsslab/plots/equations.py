@@ -1,77 +1,66 @@
-"""Figures of inferred equations against their data."""
+"""The figure of inferred equations against their data."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
 
-import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from igsslab.methods.dynamics.result import Dynamics
-from igsslab.plots.marks import legend_below, letter_panels, log_axis
-from igsslab.plots.style import BLUE, INK, RED, Plot, colour, dash, marker, styled
+from igsslab.plots.figure import Plot
+from igsslab.plots.marks import legend_below, letter_panels, log_axis, needs_log_axis
+from igsslab.plots.style import BLUE, INK, RED, colour, marker, styled
+
+MOST_RUNS_IN_LEGEND = 4
+# In standard deviations. Clipped to these, an exact or a diverged model still fits on the axis.
+ERROR_LIMITS = (1e-7, 10)
 
 
 @styled
 def dynamics(system: Dynamics) -> Plot:
-    """Each stock's data and simulation, and the front of error against complexity."""
-    stocks, runs = (
-        list(system.model.stocks),
-        list(zip(system.observed, system.simulated, strict=True)),
-    )
+    """Draw each stock's data and simulation, and the Pareto front of error against complexity.
+
+    Args:
+        system: A result of `infer_dynamics`.
+
+    Returns:
+        The figure, with the tables `runs` (the data beside the simulation) and `front`.
+    """
+    stocks = list(system.model.stocks)
+    runs = list(zip(system.observed, system.simulated, strict=True))
     table = pd.concat(
-        data.join(path.add_suffix(" (model)")).assign(run=n + 1)
-        for n, (data, path) in enumerate(runs)
+        observed.join(simulated.add_suffix(" (model)")).assign(run=number)
+        for number, (observed, simulated) in enumerate(runs, start=1)
     )
-    rows = len(stocks) // 2 + 1
+    count = len(stocks) + 1
+    rows = math.ceil(count / 2)
     plot = Plot(7.6, 2.5 * rows + 0.4, runs=table, front=system.front)
-    *panels, front = (plot.add_subplot(rows, 2, index + 1) for index in range(len(stocks) + 1))
-    for axes, stock in zip(panels, stocks, strict=True):
-        for index, (data, path) in enumerate(runs):
-            which = f", run {index + 1}" if 1 < len(runs) <= 4 else ""
+    *stock_panels, front = (plot.add_subplot(rows, 2, index + 1) for index in range(count))
+
+    name_each_run = 1 < len(runs) <= MOST_RUNS_IN_LEGEND
+    for axes, stock in zip(stock_panels, stocks, strict=True):
+        for index, (observed, simulated) in enumerate(runs):
+            label = f"Observed, run {index + 1}" if name_each_run else "Observed"
             axes.plot(
-                data[stock],
-                marker(index),
-                color=colour(index),
-                ms=2.5,
-                alpha=0.7,
-                label=f"Observed{which}",
+                observed[stock], marker(index), color=colour(index), ms=2.5, alpha=0.7, label=label
             )
-            axes.plot(path[stock], color=INK, lw=1, label="Model")
+            axes.plot(simulated[stock], color=INK, lw=1, label="Model")
         axes.set(xlabel=system.model.time, ylabel=stock)
-    errors = system.front["error"].clip(1e-7, 10)
-    front.plot(system.front["constants"], errors, "o-", color=BLUE)
-    chosen = system.front["chosen"]
-    front.plot(
-        system.front["constants"][chosen], errors[chosen], "*", color=RED, ms=12, label="Chosen"
-    )
-    front.set(
-        xlabel="Fitted constants",
-        ylabel="Error (SDs)" if errors.equals(system.front["error"]) else "Error (SDs, clipped)",
-    )
-    front.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if errors.max() > 3 * errors.min():
-        log_axis(front.yaxis)
-    letter_panels([*panels, front])
-    legend_below(plot, panels[0], front)
+    _draw_front(front, system.front)
+    letter_panels([*stock_panels, front])
+    legend_below(plot, stock_panels[0], front)
     return plot
 
 
-@styled
-def trajectories(target: pd.DataFrame, models: Mapping[str, pd.DataFrame], unit: str = "") -> Plot:
-    """A panel for each column of `target`, with the same column of each model's run."""
-    table = pd.concat({"Target": target, **models}, names=["series"])
-    plot = Plot(0.5 + 2.9 * target.shape[1], 3.1, trajectories=table)
-    panels = plot.subplots(1, target.shape[1], squeeze=False)[0]
-    for axes, name in zip(panels, target, strict=True):
-        axes.plot(target[name], "o", color=INK, mfc="none", mew=0.6, ms=3.5, label="Target")
-        for index, (model, path) in enumerate(models.items()):
-            axes.plot(path[name], dash(index), color=colour(index), label=model)
-        # A model that runs away must not flatten the target.
-        (low, high), reach = axes.get_ylim(), np.ptp(target[name])
-        limits = max(low, target[name].min() - reach), min(high, target[name].max() + reach)
-        axes.set(xlabel=target.index.name, ylabel=f"{name} ({unit})" if unit else name, ylim=limits)
-    letter_panels(panels)
-    legend_below(plot, panels[0])
-    return plot
+def _draw_front(axes: Axes, front: pd.DataFrame) -> None:
+    errors = front["error"].clip(*ERROR_LIMITS)
+    chosen = front["chosen"]
+    axes.plot(front["constants"], errors, "o-", color=BLUE)
+    axes.plot(front["constants"][chosen], errors[chosen], "*", color=RED, ms=12, label="Chosen")
+    ylabel = "Error (SDs)" if errors.equals(front["error"]) else "Error (SDs, clipped)"
+    axes.set(xlabel="Fitted constants", ylabel=ylabel)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if needs_log_axis(errors):
+        log_axis(axes.yaxis)

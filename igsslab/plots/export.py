@@ -1,4 +1,4 @@
-"""Tables as CSV that a spreadsheet cannot mistake for formulas."""
+"""Write tables as CSV, so that a spreadsheet cannot mistake their text for formulas."""
 
 from __future__ import annotations
 
@@ -6,29 +6,43 @@ from numbers import Number
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-LONG_TABLE = 50_000  # rows
+LONG_TABLE_ROWS = 50_000  # a rule of thumb: a few megabytes of text
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(table: pd.DataFrame, path: str | Path, exact: bool = False) -> None:
-    """The index is written if it has a name. A very long table is compressed, to PATH.gz."""
-    long = len(table) > LONG_TABLE
-    table = pd.DataFrame(table).reset_index(drop=not any(table.index.names), allow_duplicates=True)
-    for at in np.flatnonzero([kind.kind == "O" for kind in table.dtypes]):
-        table.isetitem(at, table.iloc[:, at].map(_as_text))
-    table.rename(columns=_as_text).to_csv(
-        f"{path}.gz" if long else path,
+    """Write a table, with its index if that has a name.
+
+    Args:
+        table: The table to write.
+        path: The file. A table of more than `LONG_TABLE_ROWS` is compressed, to PATH.gz.
+        exact: Keep every digit. Otherwise numbers get six digits, or four in a long table.
+    """
+    has_named_index = any(table.index.names)
+    table = pd.DataFrame(table).reset_index(drop=not has_named_index, allow_duplicates=True)
+    for position, dtype in enumerate(table.dtypes):  # by position, as two columns may share a name
+        if dtype.kind == "O":
+            table.isetitem(position, table.iloc[:, position].map(_escape_formula))
+
+    float_format = "%.6g"
+    compression = None
+    if len(table) > LONG_TABLE_ROWS:
+        path = f"{path}.gz"
+        float_format = "%.4g"
+        compression = {"method": "gzip", "mtime": 0}  # no date, so equal tables give equal files
+    table.rename(columns=_escape_formula).to_csv(
+        path,
         index=False,
-        float_format=None if exact else "%.4g" if long else "%.6g",
+        float_format=None if exact else float_format,
         lineterminator="\n",
-        compression={"method": "gzip", "mtime": 0} if long else None,
+        compression=compression,
     )
 
 
-def _as_text(cell: Any) -> Any:
-    """Spreadsheets run text that starts like a formula, unless an apostrophe leads it."""
-    if isinstance(cell, Number) or not str(cell).startswith(("=", "+", "-", "@", "\t", "\r")):
+def _escape_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
+    if isinstance(cell, Number) or not str(cell).startswith(FORMULA_STARTS):
         return cell
     return f"'{cell}"

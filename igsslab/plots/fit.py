@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import combinations
 
 import numpy as np
@@ -9,99 +10,149 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from igsslab.methods.calibration.fit import Fit
-from igsslab.plots.marks import date_axis, legend_below, letter_panels, log_axis
-from igsslab.plots.style import BLUE, GREY, INK, ORANGE, RED, Plot, styled
+from igsslab.plots.figure import Plot
+from igsslab.plots.marks import date_axis, legend_below, letter_panels, log_axis, needs_log_axis
+from igsslab.plots.style import BLUE, GREY, INK, ORANGE, RED, styled
 
-MOST_SERIES, MOST_PAIRS = 12, 6
+# Rules of thumb, which keep the figure to a readable size.
+MOST_SERIES = 12
+MOST_PAIRS = 6
+GRID_COLUMNS = 6  # so that one, two or three panels can share a row equally
 
 
 @styled
 def calibration(fit: Fit) -> Plot:
-    """The data against the fitted model, the convergence, and telling pairs of parameters."""
-    low, middle, high = np.quantile(fit.runs, (0.05, 0.5, 0.95), axis=0)
-    label = fit.observed.index.name or "Row"
-    bands = [
-        pd.DataFrame(
-            {"series": name, "observed": fit.observed[name]}
-            | {"median": middle[:, at], "low": low[:, at], "high": high[:, at]}
-        ).rename_axis(label if fit.observed.index.nlevels == 1 else fit.observed.index.names)
-        for at, name in enumerate(fit.observed)
-    ]
-    pairs, shown = _pairs(fit), bands[:MOST_SERIES]
-    top, bottom = len(shown) // 2 + 1, -(-len(pairs) // 3)
-    plot = Plot(8.4, 2.7 * (top + bottom) + 0.6, fit=pd.concat(bands), history=fit.history)
-    grid = plot.add_gridspec(top + bottom, 6)
-    upper = [
-        plot.add_subplot(grid[n // 2, n % 2 * 3 : n % 2 * 3 + 3]) for n in range(len(shown) + 1)
-    ]
-    width = 6 // min(len(pairs), 3)
-    lower = [
-        plot.add_subplot(grid[top + n // 3, n % 3 * width : (n % 3 + 1) * width])
-        for n in range(len(pairs))
-    ]
-    for axes, band in zip(upper, shown, strict=False):
-        _draw_band(axes, band, str(label), fit)
-    if len(bands) > len(shown):
-        plot.suptitle(f"The first {len(shown)} of {len(bands)} series")
-    _draw_convergence(upper[-1], fit)
-    for axes, pair in zip(lower, pairs, strict=True):
+    """Draw the data against the fitted model, the convergence, and pairs of parameters.
+
+    Args:
+        fit: A result of `calibrate`. The first 12 series and up to 6 pairs are drawn.
+
+    Returns:
+        The figure, with the tables `fit` (the data, and quantiles of fresh runs) and `history`.
+    """
+    series = _series_tables(fit)
+    shown = series[:MOST_SERIES]
+    pairs = _most_telling_pairs(fit)
+
+    # The series and the convergence stand two to a row. Below them, the pairs stand three to a row.
+    upper_rows = math.ceil((len(shown) + 1) / 2)
+    rows = upper_rows + math.ceil(len(pairs) / 3)
+    plot = Plot(8.4, 2.7 * rows + 0.6, fit=pd.concat(series), history=fit.history)
+    grid = plot.add_gridspec(rows, GRID_COLUMNS)
+
+    def add_panels(count: int, per_row: int, first_row: int) -> list[Axes]:
+        width = GRID_COLUMNS // per_row
+        cells = (divmod(index, per_row) for index in range(count))
+        return [
+            plot.add_subplot(grid[first_row + row, column * width : (column + 1) * width])
+            for row, column in cells
+        ]
+
+    *series_panels, convergence = add_panels(len(shown) + 1, per_row=2, first_row=0)
+    pair_panels = add_panels(len(pairs), per_row=min(len(pairs), 3), first_row=upper_rows)
+
+    for axes, table in zip(series_panels, shown, strict=True):
+        _draw_series(axes, table, fit)
+    if len(series) > len(shown):
+        plot.suptitle(f"The first {len(shown)} of {len(series)} series")
+    _draw_convergence(convergence, fit)
+    for axes, pair in zip(pair_panels, pairs, strict=True):
         _draw_pair(axes, pair, fit)
-    letter_panels(upper + lower)
-    legend_below(plot, upper[0], upper[-1], lower[0])
+    letter_panels([*series_panels, convergence, *pair_panels])
+    legend_below(plot, series_panels[0], convergence, pair_panels[0])
     return plot
 
 
-def _pairs(fit: Fit) -> list[tuple[str, str]]:
-    names = list(fit.region["share_of_range"].sort_values(ascending=False, kind="stable").index)
-    ordered = list(combinations(fit.bounds, 2))
-    ordered.sort(key=lambda pair: (pair not in (fit.trade_offs or []), sum(map(names.index, pair))))
-    return ordered[:MOST_PAIRS] or [(names[0], "error")]
+def _row_label(fit: Fit) -> str:
+    return fit.observed.index.name or "Row"
 
 
-def _draw_band(axes: Axes, band: pd.DataFrame, label: str, fit: Fit) -> None:
+def _series_tables(fit: Fit) -> list[pd.DataFrame]:
+    """A table for each observed series, with the median and the middle 90% of the fresh runs."""
+    low, median, high = np.quantile(fit.runs, (0.05, 0.5, 0.95), axis=0)
+    index = fit.observed.index
+    index_names = _row_label(fit) if index.nlevels == 1 else index.names
+    tables = []
+    for column, name in enumerate(fit.observed):
+        columns = {
+            "series": name,
+            "observed": fit.observed[name],
+            "median": median[:, column],
+            "low": low[:, column],
+            "high": high[:, column],
+        }
+        tables.append(pd.DataFrame(columns).rename_axis(index_names))
+    return tables
+
+
+def _most_telling_pairs(fit: Fit) -> list[tuple[str, str]]:
+    """Pairs that trade off come first, then pairs of the parameters that the data fix least.
+
+    A single parameter is paired with the error.
+    """
+    shares = fit.region["share_of_range"]
+    loosest_first = list(shares.sort_values(ascending=False, kind="stable").index)
+
+    def priority(pair: tuple[str, str]) -> tuple[bool, int]:
+        return not _trades_off(fit, pair), sum(loosest_first.index(name) for name in pair)
+
+    pairs = sorted(combinations(fit.bounds, 2), key=priority)
+    return pairs[:MOST_PAIRS] or [(loosest_first[0], "error")]
+
+
+def _trades_off(fit: Fit, pair: tuple[str, str]) -> bool:
+    return pair in (fit.trade_offs or [])
+
+
+def _draw_series(axes: Axes, table: pd.DataFrame, fit: Fit) -> None:
     if fit.times is not None:
-        band = band.set_axis(fit.times)
-    if band.index.dtype.kind in "iufM":
-        band = band.sort_index()
-    x = band.index if band.index.dtype.kind in "iufM" else [str(each) for each in band.index]
-    name = f"Middle 90% of {len(fit.runs)} fresh runs"
-    if len(band) > 1:
-        axes.fill_between(x, band["low"], band["high"], color=BLUE, alpha=0.2, lw=0, label=name)
+        table = table.set_axis(fit.times)
+    if table.index.dtype.kind in "iufM":  # numbers or dates
+        table = table.sort_index()
+        x = table.index
     else:
-        axes.vlines(x, band["low"], band["high"], color=BLUE, alpha=0.3, lw=8, label=name)
-    axes.plot(x, band["median"], "-" if len(band) > 1 else "_", color=BLUE, label="Their median")
-    axes.plot(x, band["observed"], "o", color=INK, ms=3, label="Observed")
-    series = band["series"].iloc[0]
-    series = "Output" if isinstance(series, int | np.integer) else str(series)
-    unit = " (% of its total)" if fit.loss == "share_l1" else ""
-    axes.set(title="Data and model", xlabel=label, ylabel=series + unit)
-    if band.index.dtype.kind == "M":
+        x = [str(row) for row in table.index]
+
+    spread = {"color": BLUE, "label": f"Middle 90% of {len(fit.runs)} fresh runs"}
+    if len(table) > 1:
+        axes.fill_between(x, table["low"], table["high"], alpha=0.2, lw=0, **spread)
+        median_style = "-"
+    else:
+        axes.vlines(x, table["low"], table["high"], alpha=0.3, lw=8, **spread)
+        median_style = "_"
+    axes.plot(x, table["median"], median_style, color=BLUE, label="Their median")
+    axes.plot(x, table["observed"], "o", color=INK, ms=3, label="Observed")
+
+    name = table["series"].iloc[0]
+    is_unnamed = isinstance(name, int | np.integer)
+    ylabel = "Output" if is_unnamed else str(name)
+    if fit.loss == "share_l1":
+        ylabel += " (% of its total)"
+    axes.set(title="Data and model", xlabel=str(_row_label(fit)), ylabel=ylabel)
+    if table.index.dtype.kind == "M":
         date_axis(axes.xaxis)
 
 
 def _draw_convergence(axes: Axes, fit: Fit) -> None:
     errors = fit.history["error"].replace(np.inf, np.nan)
-    searched = errors[fit.history["stage"] == "search"]
+    lowest = errors[fit.history["stage"] == "search"].cummin().ffill()
     axes.plot(errors.index + 1, errors, ".", color=GREY, ms=2, label="One call")
-    axes.plot(
-        searched.index + 1, searched.cummin().ffill(), color=ORANGE, label="Lowest in the search"
-    )
+    axes.plot(lowest.index + 1, lowest, color=ORANGE, label="Lowest in the search")
     axes.axhline(fit.error, color=RED, ls="--", lw=1, label="The answer's mean on fresh runs")
     axes.set(title="Convergence", xlabel="Calls of the model", ylabel=f"Error ({fit.loss})")
-    if errors.min() > 0 and errors.max() > 3 * errors.min():
+    if needs_log_axis(errors):
         log_axis(axes.yaxis)
 
 
 def _draw_pair(axes: Axes, pair: tuple[str, str], fit: Fit) -> None:
     x, y = pair
     tried = fit.history[np.isfinite(fit.history[y])]
-    axes.plot(tried[x], tried[y], ".", color=GREY, ms=2)
-    axes.plot(
-        *(fit.plausible[n] for n in pair), "o", color=BLUE, ms=2.5, label="Fits about as well"
-    )
+    plausible = fit.plausible
     best = fit.parameters | {"error": fit.error}
+    axes.plot(tried[x], tried[y], ".", color=GREY, ms=2)
+    axes.plot(plausible[x], plausible[y], "o", color=BLUE, ms=2.5, label="Fits about as well")
     axes.plot(best[x], best[y], "*", color=RED, mec="w", mew=0.5, ms=12, label="The answer")
-    axes.set(title="Trade off" if pair in (fit.trade_offs or []) else "", xlabel=x, ylabel=y)
-    for name, axis in zip(pair, (axes.xaxis, axes.yaxis), strict=True):
+    axes.set(title="Trade off" if _trades_off(fit, pair) else "", xlabel=x, ylabel=y)
+    for name, axis in ((x, axes.xaxis), (y, axes.yaxis)):
         if name in fit.bounds and fit.bounds[name].scale == "log":
             log_axis(axis)

@@ -1,4 +1,7 @@
-"""Parts that many figures share: legends, bands, boxes and axes."""
+"""Parts that many figures share: legends, bands, boxes and axes.
+
+Nothing here imports seaborn, so that the panels, which use these parts, need not wait for it.
+"""
 
 from __future__ import annotations
 
@@ -6,35 +9,47 @@ import string
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from igsslab.plots.style import GREY, INK
 
+# Errors get a log axis if the largest is more than this many times the smallest. A rule of thumb.
+LOG_AXIS_RATIO = 3
+GOLDEN_FRACTION = 0.6180339887  # its multiples, modulo 1, spread evenly over 0 to 1
+
 
 def letter_panels(panels: Iterable[Axes]) -> None:
-    """Put (a), (b), ... before the titles."""
+    """Put (a), (b), ... before the titles of the panels."""
     for letter, axes in zip(string.ascii_lowercase, panels, strict=False):
-        title = axes.get_title("left") + axes.get_title("center")  # 3D axes centre theirs
+        title = axes.get_title("left") + axes.get_title("center")  # 3D axes centre their titles
         axes.set_title("", loc="center")
         axes.set_title(f"({letter}) {title}", loc="left")
 
 
-def legend_below(figure: Figure, *panels: Axes, columns: int = 4, markerscale: float = 1) -> None:
-    """One legend outside the panels, where it can hide nothing."""
+def shared_legend(figure: Figure, panels: Iterable[Axes], **options: Any) -> None:
+    """Give the figure one legend for all `panels`, with each label listed once.
+
+    It replaces the legends that seaborn puts inside panels. `options` go to `Figure.legend`.
+    """
     entries: dict[str, Any] = {}
     for axes in panels:
         handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(
-        entries.values(),
-        entries,
-        loc="outside lower center",
-        ncols=columns,
-        markerscale=markerscale,
+        entries.update(zip(labels, handles, strict=True))
+    for axes in figure.axes:
+        if axes.get_legend():
+            axes.get_legend().remove()
+    figure.legend(entries.values(), entries, **options)
+
+
+def legend_below(figure: Figure, *panels: Axes, columns: int = 4, markerscale: float = 1) -> None:
+    """Put one legend for these panels below the figure, where it cannot hide any data."""
+    shared_legend(
+        figure, panels, loc="outside lower center", ncols=columns, markerscale=markerscale
     )
 
 
@@ -43,22 +58,38 @@ def band(
     x: Any,
     mean: Any,
     sd: Any,
-    tint: Any,
-    label: str | None = None,
+    *,
+    color: Any,
     band_label: str | None = None,
     floor: float = 0,
     **line: Any,
 ) -> None:
-    """A line with one SD either side, though not below `floor`."""
+    """Draw a line of means, with a band of one standard deviation on either side.
+
+    Seaborn's `lineplot` needs the single runs. This takes statistics that are already computed.
+
+    Args:
+        axes: The panel to draw in.
+        x: The positions, of shape (points,).
+        mean: The mean at each position.
+        sd: The standard deviation at each position.
+        color: The colour of the line and the band.
+        band_label: The band's entry in the legend.
+        floor: The band is cut off below this value, since a count cannot be negative.
+        **line: Further arguments for `Axes.plot`, such as the line's `label`.
+    """
     low = np.maximum(mean - sd, floor)
-    axes.plot(x, mean, color=tint, label=label, **line)
-    axes.fill_between(x, low, mean + sd, color=tint, alpha=0.2, lw=0, label=band_label)
+    axes.plot(x, mean, color=color, **line)
+    axes.fill_between(x, low, mean + sd, color=color, alpha=0.2, lw=0, label=band_label)
 
 
 def boxes(
     axes: Axes, groups: Mapping[str, Any], *, sideways: bool = False, outliers: bool = True
 ) -> None:
-    """A box plot, drawn by Matplotlib because seaborn's calls it with a deprecated argument."""
+    """Draw a box for each named group of values.
+
+    Seaborn's `boxplot` is not used, because it passes Matplotlib a deprecated argument.
+    """
     axes.boxplot(
         [np.asarray(values) for values in groups.values()],
         positions=range(len(groups)),
@@ -75,24 +106,38 @@ def boxes(
         axes.invert_yaxis()
 
 
-def log_axis(axis: Any) -> None:
-    """A logarithmic axis labelled in plain numbers."""
-    getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
+def needs_log_axis(values: Any) -> bool:
+    """Whether an array or Series is all positive, and too widely spread for a linear axis."""
+    return bool(values.min() > 0 and values.max() > LOG_AXIS_RATIO * values.min())
+
+
+def log_axis(axis: Axis) -> None:
+    """Make an axis logarithmic, and label it in plain numbers rather than powers of ten."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     low, high = sorted(axis.get_view_interval())
-    span = high / low
-    steps = (1,) if span > 1e3 else (1, 2, 5) if span > 8 else (1, 1.5, 2, 3, 4, 5, 6, 8)
-    axis.set_major_locator(mpl.ticker.LogLocator(subs=steps))
-    axis.set_major_formatter(mpl.ticker.StrMethodFormatter("{x:g}"))
-    axis.set_minor_formatter(mpl.ticker.NullFormatter())
+    ticks_per_decade: tuple[float, ...]
+    if high / low > 1000:
+        ticks_per_decade = (1,)
+    elif high / low > 8:
+        ticks_per_decade = (1, 2, 5)
+    else:
+        ticks_per_decade = (1, 1.5, 2, 3, 4, 5, 6, 8)
+    axis.set_major_locator(LogLocator(subs=ticks_per_decade))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
-def date_axis(axis: Any) -> None:
-    """Dates that do not run into each other."""
+def date_axis(axis: Axis) -> None:
+    """Label an axis with few and short dates, so that they do not overlap."""
     locator = AutoDateLocator(maxticks=8)
     axis.set_major_locator(locator)
     axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
 
 
-def jitter(count: int, width: float) -> np.ndarray:
-    """Evenly scattered offsets that use no random numbers."""
-    return ((np.arange(count) * 0.6180339887 + 0.5) % 1 - 0.5) * width
+def jitter(number_in_group: Any) -> Any:
+    """Sideways offsets between -0.5 and 0.5 for the points numbered 0, 1, 2, ... of a strip plot.
+
+    Seaborn's `stripplot` draws its offsets from NumPy's global generator. That would change the
+    user's random state, and give another figure each time. These offsets use no random numbers.
+    """
+    return (number_in_group * GOLDEN_FRACTION + 0.5) % 1 - 0.5

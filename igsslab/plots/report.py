@@ -8,9 +8,9 @@ from typing import TypeVar
 import pandas as pd
 
 from igsslab.plots.export import write_csv
-from igsslab.plots.style import Plot
+from igsslab.plots.figure import Plot
 
-Result = TypeVar("Result")
+Printable = TypeVar("Printable")
 
 
 class Table(pd.DataFrame):
@@ -21,45 +21,96 @@ class Table(pd.DataFrame):
 
 
 class Report:
-    """Saves figures and tables into `folder`, and hands each back for the notebook to show."""
+    """Saves figures and tables into a folder, and hands each back for the notebook to show.
+
+    Args:
+        folder: Where the files go. It is created if it is missing.
+
+    Attributes:
+        folder: That folder, as a `Path`.
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
-        self._claims: dict[bool, dict[str, dict[str, str]]] = {False: {}, True: {}}
+        # For each file, its rows by claim. Running a cell again replaces the row of its claim.
+        self._claims: dict[str, dict[str, dict[str, str]]] = {"claims": {}, "run_time_claims": {}}
 
     def figure(self, name: str, plot: Plot) -> Plot:
-        """Save a figure as PNG and PDF, and its numbers as CSV."""
+        """Save a figure as PNG and PDF, and its numbers as CSV.
+
+        Args:
+            name: The name of the files, without an extension.
+            plot: A figure from `igsslab.plots`, or from a result's `plot()`.
+
+        Returns:
+            The same figure.
+        """
         plot.save(self.folder / name)
         return plot
 
     def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
-        """Save a table as CSV."""
+        """Save a table as NAME.csv.
+
+        Args:
+            name: The name of the file, without an extension.
+            table: The table. Its index is saved if it has a name.
+
+        Returns:
+            The table, in a form that Jupyter shows without cutting rows or text.
+        """
         write_csv(table, self.folder / f"{name}.csv")
         return Table(table)
 
-    def text(self, name: str, result: Result) -> Result:
-        """Save what a result prints, as NAME.txt."""
+    def text(self, name: str, result: Printable) -> Printable:
+        """Save what a result prints, as NAME.txt.
+
+        Args:
+            name: The name of the file, without an extension.
+            result: Anything that can be printed.
+
+        Returns:
+            The same result.
+        """
         (self.folder / f"{name}.txt").write_text(f"{result}\n", encoding="utf-8")
         return result
 
     def claim(
         self, claim: str, published: str, ours: str, *holds: bool, timed: bool = False
     ) -> None:
-        """Note a paper's claim, with whether each of its parts holds in our results.
+        """Record a paper's claim, and whether our results bear it out.
 
-        A `timed` claim rests on wall time, which no seed fixes, so it is saved apart.
+        The verdict is "replicates" if all parts hold, "partly" if some do, and otherwise
+        "does not replicate".
+
+        Args:
+            claim: What the paper claims, in a sentence.
+            published: The paper's evidence, such as its numbers.
+            ours: Our evidence.
+            *holds: For each part of the claim, whether it holds in our results. At least one.
+            timed: Whether the claim rests on run times. No seed fixes those, so such claims are
+                saved in a file of their own.
         """
         if not holds:
             raise TypeError("claim() needs at least one test of the claim after `ours`.")
-        verdict = "replicates" if all(holds) else "partly" if any(holds) else "does not replicate"
-        self._claims[timed][claim] = {"published": published, "ours": ours, "verdict": verdict}
+        if all(holds):
+            verdict = "replicates"
+        elif any(holds):
+            verdict = "partly"
+        else:
+            verdict = "does not replicate"
+        row = {"claim": claim, "published": published, "ours": ours, "verdict": verdict}
+        self._claims["run_time_claims" if timed else "claims"][claim] = row
 
     def claims(self) -> pd.DataFrame:
-        """Save the claims as claims.csv, and the timed ones as run_time_claims.csv."""
+        """Save the recorded claims as claims.csv, and the timed ones as run_time_claims.csv.
+
+        Returns:
+            A row for each claim, with the columns `claim`, `published`, `ours` and `verdict`.
+        """
         tables = [
-            self.table(name, pd.DataFrame({"claim": claim, **row} for claim, row in rows.items()))
-            for name, rows in zip(("claims", "run_time_claims"), self._claims.values(), strict=True)
+            self.table(name, pd.DataFrame(list(rows.values())))
+            for name, rows in self._claims.items()
             if rows
         ]
         return Table(pd.concat(tables, ignore_index=True) if tables else None)

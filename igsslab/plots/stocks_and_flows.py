@@ -1,286 +1,292 @@
-"""Stock-and-flow diagrams: stocks in a row, pipes with valves, clouds, and what feeds them."""
+"""Stock-and-flow diagrams.
+
+A stock is a box, and a flow is a pipe with a valve. A cloud stands for a source or a sink outside
+the model. Stocks and pipes are drawn first, as `pipe_layout.py` plans them. Every other variable
+then goes to a free spot near those that it is linked to, and thin arrows show what each flow and
+auxiliary depends on. Lengths are in inches. All constants here were chosen by eye.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
-from itertools import pairwise, permutations
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, FancyBboxPatch, Polygon, Rectangle
+from matplotlib.patches import Circle, Patch, Polygon, Rectangle
 
 from igsslab.models.stockflow.diagram import Diagram
-from igsslab.plots.sketch import Places, along, arrow, clearance, label, links_table, wrapped
-from igsslab.plots.style import BLUE, INK, Plot, styled
+from igsslab.plots.figure import Plot
+from igsslab.plots.pipe_layout import Port, flow_ends, order_stocks, route_flows
+from igsslab.plots.sketch import (
+    LINE_LENGTH,
+    Places,
+    arrow,
+    clearance,
+    curve_points,
+    label,
+    links_table,
+    offset_grid,
+    wrapped,
+)
+from igsslab.plots.style import BLUE, INK, styled
 
-SPACING, HALF_HEIGHT, STUB = 2.3, 0.3, 1.5  # inches: between stocks, of a stock, of a cloud's pipe
-SLOT = 0.95  # between pipes on one side of a stock
+MARGIN = 0.3
+STOCK_HALF_HEIGHT = 0.3
+STOCK_GAP = 1.7
+PORT_SPACING = 0.95  # between the pipes on one side of a stock
+LEVEL_SPACING = 0.75  # between the pipes that run below the row of stocks
+CLOUD_PIPE_LENGTH = {"left": 1.5, "right": 1.5, "up": 1.2, "down": 1.2}
+DIRECTIONS = {"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}
+CLOUD_PUFFS = ((-0.12, -0.02), (0.12, -0.02), (-0.04, 0.07), (0.06, 0.06), (0, -0.06))
 
-
-class _Sketch:
-    def __init__(self, axes: Axes, diagram: Diagram) -> None:
-        self._axes, self._diagram = axes, diagram
-        self.places: Places = {}
-        self._patches: dict[str, Any] = {}
-        self.taken = np.empty((0, 2))  # points along all that others should keep clear of
-        self.curves: list[np.ndarray] = []
-        self._ends = {
-            flow: tuple(
-                [
-                    s
-                    for s in diagram.named("stock")
-                    if (flow, s) in diagram.links and (diagram.links[flow, s] < 0) == drains
-                ]
-                for drains in (True, False)
-            )
-            for flow in diagram.named("flow")
-        }
-
-    def draw(self) -> None:
-        order = self._order()
-        routes = self._routes(order)
-        sides = Counter(port for ports in routes.values() for port in ports)
-        self._half = {
-            s: max(0.5, SLOT * (max(sides[s, "up"], sides[s, "down"]) - 1) / 2 + 0.25)
-            for s in order
-        }
-        right = 0.0
-        for stock in order:
-            self._stock(stock, np.array([right + self._half[stock], 0]))
-            right += 2 * self._half[stock] + SPACING - 0.6
-        used: Counter[tuple[str, str]] = Counter()
-        depth = (
-            STUB + 0.35
-            if any(len(ports) == 1 and ports[0][1] == "down" for ports in routes.values())
-            else 0.5
-        )
-        for flow, ports in routes.items():
-            points = []
-            for stock, side in ports:
-                slot = SLOT * (used[stock, side] - (sides[stock, side] - 1) / 2)
-                used[stock, side] += 1
-                offset = {
-                    "left": (-self._half[stock], 0),
-                    "right": (self._half[stock], 0),
-                    "up": (slot, HALF_HEIGHT),
-                    "down": (slot, -HALF_HEIGHT),
-                }[side]
-                points.append(self.places[stock] + offset)
-            if len(ports) == 1:
-                self._cloud_flow(flow, points[0], ports[0][1])
-            elif ports[0][1] != "down":
-                self._pipe(flow, points)
-            else:
-                depth += 0.75
-                self._pipe(
-                    flow,
-                    [
-                        points[0],
-                        np.array([points[0][0], -depth]),
-                        np.array([points[1][0], -depth]),
-                        points[1],
-                    ],
-                )
-                for point, (stock, _) in zip(
-                    points[2:], ports[2:], strict=True
-                ):  # a further stock branches off
-                    branch = [self.places[flow], np.array([point[0], -depth]), point]
-                    self._pipe(None, branch[:: 1 if stock in self._ends[flow][1] else -1])
-        self._place_the_rest()
-        for cause, effect in self._diagram.links:
-            if self._diagram.kinds[effect] != "stock":
-                self._information(cause, effect)
-
-    def _order(self) -> list[str]:
-        """With as many flows as possible running from one stock straight to the next."""
-        stocks = self._diagram.named("stock")
-        pairs = [
-            (drained[0], filled[0]) for drained, filled in self._ends.values() if drained and filled
-        ]
-        orders = permutations(stocks) if len(stocks) <= 7 else [tuple(stocks)]
-        return list(max(orders, key=lambda o: sum(o.index(b) - o.index(a) == 1 for a, b in pairs)))
-
-    def _routes(self, order: list[str]) -> dict[str, list[tuple[str, str]]]:
-        """Each flow's (stock, side) connections, from its source to its target."""
-        routes: dict[str, list[tuple[str, str]]] = {}
-        for flow, (drained, filled) in sorted(
-            self._ends.items(), key=lambda item: -sum(map(len, item[1]))
-        ):
-            stocks = [*drained[:1], *filled[:1], *drained[1:], *filled[1:]]
-            ports = [(stock, "down") for stock in stocks]
-            if len(stocks) == 1:
-                ports = [(stocks[0], "down" if drained else "up")]
-                wanted = [(order[-1], "right")] if drained else [(order[0], "left")]
-            else:
-                adjacent = (
-                    len(drained) == len(filled) == 1
-                    and order.index(filled[0]) - order.index(drained[0]) == 1
-                )
-                wanted = [(drained[0], "right"), (filled[0], "left")] if adjacent else []
-            free = (
-                wanted
-                and wanted[0][0] == stocks[0]
-                and all(wanted[0] not in p for p in routes.values())
-            )
-            if stocks:
-                routes[flow] = wanted if free else ports
-        return routes
-
-    def _occupy(self, centre: np.ndarray, half_width: float, half_height: float) -> None:
-        grid = np.meshgrid(
-            np.linspace(-half_width, half_width, 9), np.linspace(-half_height, half_height, 3)
-        )
-        self.taken = np.vstack([self.taken, centre + np.reshape(grid, (2, -1)).T])
-
-    def _stock(self, name: str, place: np.ndarray) -> None:
-        half = self._half[name]
-        box = Rectangle(
-            place - (half, HALF_HEIGHT),
-            2 * half,
-            2 * HALF_HEIGHT,
-            fc="#EAF3F9",
-            ec=INK,
-            lw=1.4,
-            zorder=3,
-        )
-        self.places[name], self._patches[name] = place, self._axes.add_patch(box)
-        self._axes.text(
-            *place, wrapped(name, int(24 * half)), ha="center", va="center", weight="bold", size=8.5
-        )
-        self._occupy(place, half, HALF_HEIGHT)
-
-    def _pipe(self, flow: str | None, points: list[np.ndarray]) -> None:
-        """A double line with an arrowhead, and with a flow's valve on its middle stretch."""
-        way = (points[-1] - points[-2]) / (np.linalg.norm(points[-1] - points[-2]) or 1)
-        neck, across = points[-1] - 0.16 * way, way[::-1]
-        line = np.array([*points[:-1], neck])
-        for tint, width in ((INK, 4.5), ("white", 2.5)):
-            self._axes.plot(
-                *line.T,
-                color=tint,
-                lw=width,
-                solid_capstyle="butt",
-                solid_joinstyle="miter",
-                zorder=1,
-            )
-        self._axes.add_patch(
-            Polygon([points[-1], neck + 0.09 * across, neck - 0.09 * across], color=INK)
-        )
-        self.taken = np.vstack([self.taken, *(along(a, b, 0) for a, b in pairwise(line))])
-        if flow is None:
-            return
-        start, end = points[len(points) // 2 - 1 :][:2]
-        centre, way = (start + end) / 2, np.abs(end - start) / np.linalg.norm(end - start)
-        corners = [
-            centre + 0.08 * a * way + 0.13 * b * way[::-1]
-            for a, b in ((-1, 1), (1, 1), (-1, -1), (1, -1))
-        ]
-        self._axes.add_patch(Polygon(corners, fc="white", ec=INK, zorder=4))
-        self.places[flow], self._patches[flow] = (
-            centre,
-            self._axes.add_patch(Circle(centre, 0.15, alpha=0)),
-        )
-        level = way[0] > 0.5
-        spot, text = (
-            centre + np.array((0, -0.17) if level else (0.17, 0)),
-            wrapped(flow, 18 if level else 9),
-        )
-        self._axes.text(
-            *spot, text, ha="center" if level else "left", va="top" if level else "center", size=8
-        )
-        self._occupy(
-            spot + np.array((0, -0.1) if level else (0.28, 0)), 0.4 if level else 0.25, 0.12
-        )
-
-    def _cloud_flow(self, flow: str, port: np.ndarray, side: str) -> None:
-        way = np.array({"left": (-1, 0), "right": (1, 0), "up": (0, 1), "down": (0, -1)}[side])
-        far = port + (STUB if way[0] else STUB - 0.3) * way
-        self._pipe(flow, [far, port] if side in ("left", "up") else [port, far])
-        centre = far + way * (0.22, 0.16)
-        for edge, grow in ((INK, 0.012), ("white", 0)):
-            for offset in ((-0.12, -0.02), (0.12, -0.02), (-0.04, 0.07), (0.06, 0.06), (0, -0.06)):
-                self._axes.add_patch(
-                    Circle(centre + offset, 0.105 + grow, color=edge, lw=0, zorder=2)
-                )
-        self._occupy(centre, 0.24, 0.18)
-
-    def _place_the_rest(self) -> None:
-        """Each of the rest goes to the free spot that is nearest to those that it touches."""
-        waiting = [name for name in self._diagram.kinds if name not in self.places]
-        offsets = np.reshape(np.meshgrid(*[np.linspace(-2.5, 2.5, 41)] * 2), (2, -1)).T
-
-        def touching(name: str) -> list[np.ndarray]:
-            others = (a if b == name else b for a, b in self._diagram.links if name in (a, b))
-            return [self.places[other] for other in others if other in self.places]
-
-        while waiting:
-            waiting.remove(name := max(waiting, key=lambda each: len(touching(each))))
-            near = np.array(touching(name) or [self.taken.mean(axis=0)])
-            spots, half = near.mean(axis=0) + offsets, 0.04 * min(len(name), 13) + 0.08
-            room = np.min(
-                [clearance(spots + np.array([dx, 0]), self.taken) for dx in (-half, 0, half)],
-                axis=0,
-            )
-            distances = np.linalg.norm(spots[:, None] - near, axis=2)
-            cost = (
-                distances.mean(axis=1)
-                + 20 * np.maximum(0.33 - room, 0)
-                + 5 * np.maximum(0.75 - distances.min(axis=1), 0)
-            )
-            for other in near:  # its arrows should not run through a valve's label
-                for reach in (0.25, 0.4):
-                    ways = (spots - other) / (np.linalg.norm(spots - other, axis=1)[:, None] + 1e-9)
-                    cost += 2 * (clearance(other + reach * ways, self.taken) < 0.09)
-            place, kind = spots[(cost - 0.02 * spots[:, 1]).argmin()], self._diagram.kinds[name]
-            look = {"size": 8, "style": "italic" if kind == "parameter" else "normal"}
-            patch: FancyBboxPatch = label(self._axes, place, wrapped(name), **look)
-            if kind != "parameter":
-                patch.set(
-                    edgecolor=INK,
-                    linewidth=0.7,
-                    alpha=1,
-                    linestyle="--" if kind == "input" else "-",
-                )
-                patch.set_boxstyle("circle,pad=0.3" if len(name) <= 5 else "round,pad=0.4")
-            self.places[name], self._patches[name] = place, patch
-            self._occupy(place, half, 0.1 if kind == "parameter" else 0.2)
-            self.taken = np.vstack([self.taken, *(along(place, other, 0)[4:-4] for other in near)])
-
-    def _information(self, cause: str, effect: str) -> None:
-        """A thin arrow, bent whichever way passes over the least."""
-        start, end = self.places[cause], self.places[effect]
-
-        def clutter(bend: float) -> float:
-            curve = along(start, end, bend)[7:-4]
-            return float((clearance(curve, self.taken) < 0.13).sum() + abs(bend))
-
-        level = self._diagram.kinds[cause] == "stock" and abs(start[1] - end[1]) < 0.1
-        upwards = -np.sign(end[0] - start[0]) * (0.6 if abs(end[0] - start[0]) < 2.5 else 0.35)
-        bend = upwards if level else min((0.15, -0.15, 0.4, -0.4), key=clutter)
-        arrow(
-            self._axes,
-            start,
-            end,
-            bend,
-            self._patches[cause],
-            self._patches[effect],
-            color=BLUE,
-            lw=0.7,
-        )
-        self.curves.append(along(start, end, bend))
+# A spot for a name costs its mean distance to the linked variables, plus these penalties.
+NAME_ROOM = 0.33  # the clearance that a name should have
+CROWDING_COST = 20  # for each inch of that clearance that is missing
+SHORTEST_ARROW = 0.75
+SHORT_ARROW_COST = 5  # for each inch by which an arrow is shorter
+BLOCKED_ARROW_COST = 2
+HEIGHT_BONUS = 0.02  # for each inch upwards, so that of two equal spots the upper wins
 
 
 @styled
 def stock_flow_diagram(diagram: Diagram) -> Plot:
-    """Auxiliaries are ringed, outside inputs have a dashed ring, and parameters are in italics."""
-    plot = Plot(1, 1, links=links_table(diagram))
+    """Draw the stocks as boxes and the flows as pipes, with arrows from what each flow depends on.
+
+    Auxiliaries are ringed, outside inputs have a dashed ring, and parameters are in italics.
+
+    Args:
+        diagram: From `StockFlow.diagram()`, or the `diagram` of a result of `infer_dynamics`.
+
+    Returns:
+        The figure, with the table `links`.
+    """
+    plot = Plot(1, 1, links=links_table(diagram))  # resized below, once its contents are known
     axes = plot.subplots()
-    sketch = _Sketch(axes, diagram)
-    sketch.draw()
-    points = np.vstack([sketch.taken, *sketch.curves])
-    low, high = points.min(axis=0) - 0.3, points.max(axis=0) + 0.3
+    points = _Drawing(axes, diagram).draw()
+    low = points.min(axis=0) - MARGIN
+    high = points.max(axis=0) + MARGIN
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     axes.axis("off")
     plot.set_size_inches(high - low)
     return plot
+
+
+class _Drawing:
+    """A diagram as it is being drawn. It remembers where things are, to keep later ones clear."""
+
+    def __init__(self, axes: Axes, diagram: Diagram) -> None:
+        self._axes = axes
+        self._diagram = diagram
+        self._ends = flow_ends(diagram)
+        self._stocks = order_stocks(diagram.named("stock"), self._ends)
+        self._routes = route_flows(self._stocks, self._ends)
+        self._pipes_at = Counter(port for ports in self._routes.values() for port in ports)
+        self._places: Places = {}
+        self._outlines: dict[str, Patch] = {}  # arrows stop at these
+        self._occupied = np.empty((0, 2))  # points along all that is drawn
+
+    def draw(self) -> np.ndarray:
+        """Draw everything, and return points along it, of shape (points, 2)."""
+        self._draw_stocks()
+        self._draw_flows()
+        self._draw_other_variables()
+        curves = [
+            self._draw_dependency(cause, effect)
+            for cause, effect in self._diagram.links
+            if self._diagram.kinds[effect] != "stock"  # a link into a stock is a pipe
+        ]
+        return np.vstack([self._occupied, *curves])
+
+    def _occupy(self, *points: np.ndarray) -> None:
+        self._occupied = np.vstack([self._occupied, *points])
+
+    def _occupy_box(self, centre: np.ndarray, half_width: float, half_height: float) -> None:
+        x = np.linspace(-half_width, half_width, 9)
+        y = np.linspace(-half_height, half_height, 3)
+        self._occupy(centre + np.reshape(np.meshgrid(x, y), (2, -1)).T)
+
+    def _half_width(self, stock: str) -> float:
+        """A stock is made wide enough for the pipes on its top and on its bottom."""
+        pipes = max(self._pipes_at[Port(stock, "up")], self._pipes_at[Port(stock, "down")])
+        return max(0.5, PORT_SPACING * (pipes - 1) / 2 + 0.25)
+
+    def _draw_stocks(self) -> None:
+        left = 0.0
+        for stock in self._stocks:
+            half_width = self._half_width(stock)
+            centre = np.array([left + half_width, 0])
+            box = Rectangle(
+                (left, -STOCK_HALF_HEIGHT),
+                2 * half_width,
+                2 * STOCK_HALF_HEIGHT,
+                fc="#EAF3F9",
+                ec=INK,
+                lw=1.4,
+                zorder=3,
+            )
+            self._places[stock] = centre
+            self._outlines[stock] = self._axes.add_patch(box)
+            text = wrapped(stock, width=int(24 * half_width))
+            self._axes.text(*centre, text, ha="center", va="center", weight="bold", size=8.5)
+            self._occupy_box(centre, half_width, STOCK_HALF_HEIGHT)
+            left += 2 * half_width + STOCK_GAP
+
+    def _port_point(self, port: Port, earlier_pipes: int) -> np.ndarray:
+        """The point on a stock's edge for the next pipe on that side."""
+        sideways = PORT_SPACING * (earlier_pipes - (self._pipes_at[port] - 1) / 2)
+        offsets = {
+            "left": (-self._half_width(port.stock), 0),
+            "right": (self._half_width(port.stock), 0),
+            "up": (sideways, STOCK_HALF_HEIGHT),
+            "down": (sideways, -STOCK_HALF_HEIGHT),
+        }
+        return self._places[port.stock] + offsets[port.side]
+
+    def _draw_flows(self) -> None:
+        # Pipes below the row each get a level of their own, under any clouds that hang there.
+        cloud_sides = {ports[0].side for ports in self._routes.values() if len(ports) == 1}
+        level = -1.85 if "down" in cloud_sides else -0.5
+        pipes_drawn: Counter[Port] = Counter()
+        for flow, ports in self._routes.items():
+            points = [self._port_point(port, pipes_drawn[port]) for port in ports]
+            pipes_drawn.update(ports)
+            if len(ports) == 1:
+                self._draw_flow_with_cloud(flow, points[0], ports[0].side)
+            elif ports[0].side == "down":
+                level -= LEVEL_SPACING
+                self._draw_flow_below(flow, points, level)
+            else:
+                self._draw_pipe(points)
+                self._draw_valve(flow, *points)
+
+    def _draw_flow_below(self, flow: str, points: list[np.ndarray], level: float) -> None:
+        """Draw a pipe down from one stock, along the height `level`, and up into another."""
+        bends = [np.array([x, level]) for x, _ in points]
+        self._draw_pipe([points[0], bends[0], bends[1], points[1]])
+        self._draw_valve(flow, bends[0], bends[1])
+        # Any further stock that the flow changes gets a branch from the valve.
+        for port, point, bend in zip(self._routes[flow][2:], points[2:], bends[2:], strict=True):
+            branch = [self._places[flow], bend, point]
+            self._draw_pipe(branch if port.stock in self._ends[flow].filled else branch[::-1])
+
+    def _draw_flow_with_cloud(self, flow: str, at_stock: np.ndarray, side: str) -> None:
+        outwards = np.array(DIRECTIONS[side])
+        at_cloud = at_stock + CLOUD_PIPE_LENGTH[side] * outwards
+        is_inflow = side in ("left", "up")
+        points = [at_cloud, at_stock] if is_inflow else [at_stock, at_cloud]
+        self._draw_pipe(points)
+        self._draw_valve(flow, *points)
+        # White circles on top of slightly larger dark ones leave only the cloud's outline.
+        centre = at_cloud + outwards * (0.22, 0.16)
+        for color, radius in ((INK, 0.117), ("white", 0.105)):
+            for offset in CLOUD_PUFFS:
+                self._axes.add_patch(Circle(centre + offset, radius, color=color, lw=0, zorder=2))
+        self._occupy_box(centre, 0.24, 0.18)
+
+    def _draw_pipe(self, points: list[np.ndarray]) -> None:
+        """Draw a double line through the points, with an arrowhead at the last."""
+        tip = points[-1]
+        last_stretch = tip - points[-2]
+        forwards = last_stretch / (np.linalg.norm(last_stretch) or 1)
+        across = forwards[::-1]  # pipes are horizontal or vertical, so swapping x and y turns them
+        neck = tip - 0.16 * forwards
+        line = np.array([*points[:-1], neck])
+        corners = {"solid_capstyle": "butt", "solid_joinstyle": "miter"}
+        self._axes.plot(*line.T, color=INK, lw=4.5, zorder=1, **corners)
+        self._axes.plot(*line.T, color="white", lw=2.5, zorder=1, **corners)
+        self._axes.add_patch(Polygon([tip, neck + 0.09 * across, neck - 0.09 * across], color=INK))
+        self._occupy(*(curve_points(start, end) for start, end in pairwise(line)))
+
+    def _draw_valve(self, flow: str, start: np.ndarray, end: np.ndarray) -> None:
+        """Draw a flow's valve, shaped like an hourglass, and its name, midway along a stretch."""
+        centre = (start + end) / 2
+        along = np.abs(end - start) / np.linalg.norm(end - start)
+        across = along[::-1]
+        hourglass = [(-0.08, 0.13), (0.08, 0.13), (-0.08, -0.13), (0.08, -0.13)]
+        corners = [centre + length * along + width * across for length, width in hourglass]
+        self._axes.add_patch(Polygon(corners, fc="white", ec=INK, zorder=4))
+        self._places[flow] = centre
+        self._outlines[flow] = self._axes.add_patch(Circle(centre, 0.15, alpha=0))
+
+        is_horizontal = along[0] > 0.5
+        if is_horizontal:
+            spot = centre + np.array([0, -0.17])
+            self._axes.text(*spot, wrapped(flow, 18), ha="center", va="top", size=8)
+            self._occupy_box(spot + np.array([0, -0.1]), 0.4, 0.12)
+        else:
+            spot = centre + np.array([0.17, 0])
+            self._axes.text(*spot, wrapped(flow, 9), ha="left", va="center", size=8)
+            self._occupy_box(spot + np.array([0.28, 0]), 0.25, 0.12)
+
+    def _linked_places(self, name: str) -> list[np.ndarray]:
+        """The places of the variables that are linked to this one, and are already drawn."""
+        linked = (
+            cause if effect == name else effect
+            for cause, effect in self._diagram.links
+            if name in (cause, effect)
+        )
+        return [self._places[other] for other in linked if other in self._places]
+
+    def _draw_other_variables(self) -> None:
+        """Place the rest one by one, always next the one with most links to what is drawn."""
+        waiting = [name for name in self._diagram.kinds if name not in self._places]
+        while waiting:
+            name = max(waiting, key=lambda other: len(self._linked_places(other)))
+            waiting.remove(name)
+            kind = self._diagram.kinds[name]
+            linked = np.array(self._linked_places(name) or [self._occupied.mean(axis=0)])
+            half_width = 0.04 * min(len(name), LINE_LENGTH) + 0.08
+            place = self._free_spot(linked, half_width)
+
+            if kind == "parameter":
+                box = label(self._axes, place, wrapped(name), size=8, style="italic")
+                self._occupy_box(place, half_width, 0.1)
+            else:
+                box = label(self._axes, place, wrapped(name), size=8)
+                box.set(edgecolor=INK, lw=0.7, alpha=1, linestyle="--" if kind == "input" else "-")
+                box.set_boxstyle("circle,pad=0.3" if len(name) <= 5 else "round,pad=0.4")
+                self._occupy_box(place, half_width, 0.2)
+            self._places[name] = place
+            self._outlines[name] = box
+            # Keep the way free for its arrows, except for their ends.
+            self._occupy(*(curve_points(place, other)[4:-4] for other in linked))
+
+    def _free_spot(self, linked: np.ndarray, half_width: float) -> np.ndarray:
+        """The best spot for a name of this half width, on a grid around the `linked` places."""
+        spots = linked.mean(axis=0) + offset_grid(reach=2.5, count=41)
+        left_middle_right = [spots + np.array([x, 0]) for x in (-half_width, 0, half_width)]
+        room = np.min([clearance(points, self._occupied) for points in left_middle_right], axis=0)
+        distances = np.linalg.norm(spots[:, None] - linked, axis=2)
+        cost = (
+            distances.mean(axis=1)
+            + CROWDING_COST * np.maximum(NAME_ROOM - room, 0)
+            + SHORT_ARROW_COST * np.maximum(SHORTEST_ARROW - distances.min(axis=1), 0)
+        )
+        # An arrow should not reach a valve through the valve's name. Probe two points on its way.
+        for place, lengths in zip(linked, distances.T, strict=True):
+            directions = (spots - place) / (lengths[:, None] + 1e-9)
+            for reach in (0.25, 0.4):
+                is_blocked = clearance(place + reach * directions, self._occupied) < 0.09
+                cost += BLOCKED_ARROW_COST * is_blocked
+        return spots[np.argmin(cost - HEIGHT_BONUS * spots[:, 1])]
+
+    def _draw_dependency(self, cause: str, effect: str) -> np.ndarray:
+        """Draw a thin arrow, bent so that it passes over little else. Return points along it."""
+        start, end = self._places[cause], self._places[effect]
+        run, rise = end - start
+
+        def clutter(bend: float) -> float:
+            middle_part = curve_points(start, end, bend)[7:-4]
+            points_over_others = (clearance(middle_part, self._occupied) < 0.13).sum()
+            return float(points_over_others + abs(bend))
+
+        if self._diagram.kinds[cause] == "stock" and abs(rise) < 0.1:
+            # An arrow along the row of stocks arches over it, the more steeply the shorter it is.
+            arch = 0.6 if abs(run) < 2.5 else 0.35
+            bend = -np.sign(run) * arch
+        else:
+            bend = min((0.15, -0.15, 0.4, -0.4), key=clutter)
+        boxes = self._outlines[cause], self._outlines[effect]
+        arrow(self._axes, start, end, bend, boxes, color=BLUE, lw=0.7)
+        return curve_points(start, end, bend)

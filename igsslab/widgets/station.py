@@ -117,7 +117,7 @@ class StationPanel(Panel):
                 ours, theirs = (table[table["exit"] == gate] for table in (curves, target))
                 mean, sd = ours["cumulative_mean"], ours["cumulative_sd"]
                 label = f"Rule, exit {gate}: mean ± SD" if gate < 2 else None
-                band(axes, ours["step"], mean, sd, colour(gate), label)
+                band(axes, ours["step"], mean, sd, color=colour(gate), label=label)
                 if len(seen := _cumulative(theirs)):
                     style = "--" if len(seen) > DOTTED else "o"
                     axes.plot(seen, style, color=INK, ms=2.5, label="Target")
