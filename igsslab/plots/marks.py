@@ -129,7 +129,8 @@ def log_axis(axis: Axis) -> None:
 
 def date_axis(axis: Axis) -> None:
     """Label an axis with few and short dates, so that they do not overlap."""
-    locator = AutoDateLocator(maxticks=8)
+    # With Matplotlib's default of at least five ticks, no interval suits a span of four days.
+    locator = AutoDateLocator(minticks=3, maxticks=8)
     axis.set_major_locator(locator)
     axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
 

@@ -46,7 +46,9 @@ CROWDING_COST = 20  # for each inch of that clearance that is missing
 SHORTEST_ARROW = 0.75
 SHORT_ARROW_COST = 5  # for each inch by which an arrow is shorter
 BLOCKED_ARROW_COST = 2
-HEIGHT_BONUS = 0.02  # for each inch upwards, so that of two equal spots the upper wins
+# Taken off for each inch to the right and upwards, so that rounding never decides between the
+# equal spots of a symmetrical diagram.
+TIE_BREAK = np.array([1e-6, 0.02])
 
 
 @styled
@@ -269,7 +271,7 @@ class _Drawing:
             for reach in (0.25, 0.4):
                 is_blocked = clearance(place + reach * directions, self._occupied) < 0.09
                 cost += BLOCKED_ARROW_COST * is_blocked
-        return spots[np.argmin(cost - HEIGHT_BONUS * spots[:, 1])]
+        return spots[np.argmin(cost - spots @ TIE_BREAK)]
 
     def _draw_dependency(self, cause: str, effect: str) -> np.ndarray:
         """Draw a thin arrow, bent so that it passes over little else. Return points along it."""

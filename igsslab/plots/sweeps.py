@@ -50,14 +50,18 @@ def sweep(
     """
     output = _checked_output(table, output)
     grid = _grid(table)
-    varied = [name for name, values in grid.items() if len(values) > 1] or list(grid)[:1]
-    if len(varied) > 2:
-        raise InputError(f"A figure shows one or two parameters, not {len(varied)}. Select rows.")
     one_of("summary", summary, SUMMARIES)
-    labels = {name: name for name in table} | dict(labels or {})
     # If a run has several rows, attrs["labels"] names the columns that label them, such as time.
     runs_are_series = bool(table.attrs["labels"])
-    if runs_are_series and summary == "series":
+    draws_series = runs_are_series and summary == "series"
+    varied = [name for name, values in grid.items() if len(values) > 1] or list(grid)[:1]
+    if len(varied) > (1 if draws_series else 2):
+        # The user may have selected rows, to hold some of the planned parameters at one value.
+        varied = [name for name in varied if table[name].nunique() > 1] or varied[:1]
+    if len(varied) > 2:
+        raise InputError(f"A figure shows one or two parameters, not {len(varied)}. Select rows.")
+    labels = {name: name for name in table} | dict(labels or {})
+    if draws_series:
         if len(varied) > 1:
             raise InputError("Whole series can be drawn for one parameter only. Choose a summary.")
         return _series_plot(table, output, varied[0], labels)

@@ -1,9 +1,12 @@
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 import pytest
 
 import igsslab
 from igsslab import plots
+from igsslab.plots.marks import date_axis
+from igsslab.plots.pipe_layout import FlowEnds, order_stocks, route_flows
 
 
 def test_a_plot_saves_its_numbers_and_leaves_matplotlib_alone(small_target, tmp_path):
@@ -36,3 +39,55 @@ def test_exported_text_is_never_a_formula(tmp_path):
     table = pd.DataFrame({"=name": ["=1+1", "@x", "plain"], "value": [-1, 2, 3]})
     igsslab.Report(tmp_path).table("rows", table)
     assert (tmp_path / "rows.csv").read_text() == "'=name,value\n'=1+1,-1\n'@x,2\nplain,3\n"
+
+
+def test_rows_selected_from_a_sweep_are_drawn_without_the_held_parameter():
+    def model(parameters, seed):
+        return parameters["a"] * parameters["b"] + parameters["c"] * np.arange(2)
+
+    grid = {"a": [1, 2], "b": [3, 4, 5], "c": [0, 10]}
+    table = igsslab.sweep(model, grid, replicates=2, seed=1, workers=1)
+    with pytest.raises(igsslab.InputError, match="Select rows"):
+        plots.sweep(table)
+    cells = plots.sweep(table[table["c"] == 10]).axes[0].images[0].get_array()
+    np.testing.assert_array_equal(cells, np.outer(grid["b"], grid["a"]) + 10)
+    series = plots.sweep(table.query("b == 3 and c == 10"), summary="series")
+    assert [list(line.get_ydata()) for line in series.axes[0].lines] == [[3, 13], [6, 16]]
+
+
+@pytest.mark.parametrize("unit", ["h", "D", "W", "MS", "YS"])
+def test_dates_of_any_short_span_get_a_few_ticks(unit):
+    axes = plots.Plot(4, 3).subplots()
+    date_axis(axes.xaxis)
+    for count in range(2, 40):
+        dates = pd.date_range("2020", periods=count, freq=unit)
+        axes.set_xlim(dates[0], dates[-1])
+        assert 2 <= len(axes.get_xticks()) <= 10  # Matplotlib warns if it finds no interval
+
+
+def test_a_scatter_by_group_has_one_legend_and_every_point():
+    runs = pd.DataFrame({"method": list("bab"), "evaluations": [1, 2, 3], "error": [6, 5, 4]})
+    plot = plots.cost_against_error(runs, "error", "Error")
+    (legend,) = plot.legends
+    assert [text.get_text() for text in legend.get_texts()] == ["b", "a"]
+    assert plot.axes[0].get_legend() is None
+    assert plot.axes[0].collections[0].get_offsets().tolist() == [[1, 6], [2, 5], [3, 4]]
+
+
+def test_pipes_run_straight_along_a_chain_and_below_it_on_the_way_back():
+    ends = {
+        "recovery": FlowEnds(["I"], ["R"]),
+        "infection": FlowEnds(["S"], ["I"]),
+        "relapse": FlowEnds(["R"], ["I"]),
+        "births": FlowEnds([], ["S"]),
+        "deaths": FlowEnds(["I"], []),
+    }
+    order = order_stocks(["R", "S", "I"], ends)
+    assert order == ["S", "I", "R"]
+    assert route_flows(order, ends) == {
+        "infection": [("S", "right"), ("I", "left")],
+        "recovery": [("I", "right"), ("R", "left")],
+        "relapse": [("R", "down"), ("I", "down")],
+        "births": [("S", "left")],
+        "deaths": [("I", "down")],
+    }

@@ -44,7 +44,7 @@ def search_progress(found: Discovery) -> Plot:
     rounds = generations["round"].nunique()
     for index, line in enumerate(size_axes.lines[:rounds]):
         later_rounds = rounds - 1 - index
-        line.set_markersize(3 + 5 * later_rounds / rounds)
+        line.set_markersize(4 + 8 * later_rounds / rounds)
 
     letter_panels([error_axes, size_axes])
     legend_below(plot, error_axes, columns=5)
