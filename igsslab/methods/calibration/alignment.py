@@ -29,11 +29,27 @@ class EndedEarlyError(ShapeError):
 
 
 class Aligned(NamedTuple):
-    """The output in the shape of the observations, how many rows it had, and how they matched."""
+    """A model's output, and where the observed rows are in it.
 
-    values: np.ndarray
-    length: int
-    by_label: bool
+    Attributes:
+        whole: The output, as (the model's rows, the observed series).
+        rows: For each observed row, its place in `whole`. It is -1 for a gap that has none.
+        labels: The model's own labels, if the rows were matched by them.
+    """
+
+    whole: np.ndarray
+    rows: np.ndarray
+    labels: pd.Index | None
+
+    @property
+    def values(self) -> np.ndarray:
+        """The output in the shape of the observations."""
+        return np.where(self.rows[:, None] < 0, np.nan, self.whole[self.rows])
+
+    @property
+    def extent(self) -> tuple[int, bool]:
+        """The number of rows, and whether they were matched by label."""
+        return len(self.whole), self.labels is not None
 
 
 def align(output: Any, observations: Observations) -> Aligned:
@@ -57,8 +73,8 @@ def align(output: Any, observations: Observations) -> Aligned:
     if observations.labelled and isinstance(output, pd.Series | pd.DataFrame):
         rows = _rows_by_label(output.index, observations)
         if rows is not None:
-            return Aligned(np.where(rows[:, None] < 0, np.nan, values[rows]), len(values), True)
-    return Aligned(values[rows_by_position(len(values), observations)], len(values), False)
+            return Aligned(values, rows, output.index)
+    return Aligned(values, rows_by_position(len(values), observations), None)
 
 
 def rows_by_position(length: int, observations: Observations) -> np.ndarray:

@@ -13,7 +13,7 @@ from igsslab.methods.calibration.alignment import ENDED_EARLY
 from igsslab.methods.calibration.bounds import Bound
 from igsslab.methods.result import Result, as_html
 
-UNDECIDED = 0.9
+UNDECIDED = 0.9  # if this share of a parameter's range fits, the data do not decide it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,8 +74,16 @@ class Fit(Result):
     @property
     def notes(self) -> list[str]:
         """What the data leave open, and what went wrong, in sentences."""
-        notes = [*self.reading_notes, *self.alignment_notes, *self.cautions]
-        notes += [
+        return [
+            *self.reading_notes,
+            *self.alignment_notes,
+            *self.cautions,
+            *self._region_notes(),
+            *failure_notes(self.history),
+        ]
+
+    def _region_notes(self) -> list[str]:
+        notes = [
             f"{one} and {other} trade off: a change in one can be made up by the other."
             for one, other in self.trade_offs or []
         ]
@@ -89,22 +97,14 @@ class Fit(Result):
                 )
             elif row["share_of_range"] >= UNDECIDED and name not in paired:
                 notes.append(f"The data do not decide {name}: nearly its whole range fits.")
-        failures = self.history.dropna(subset="failure")
-        if short := sum(cause.startswith(ENDED_EARLY) for cause in failures["failure"]):
-            notes.append(
-                f"{short:,} of {len(self.history):,} runs ended early, with fewer rows than the "
-                "data, and count as failed. To fit them too, make the model return every period."
-            )
-        if len(failures) > short:
-            notes.append(
-                f"The model failed in {len(failures):,} of {len(self.history):,} calls, "
-                f"{(failures['stage'] == 'fresh').sum()} of them at the best parameters. "
-                f"The first failure: {failures['failure'].iloc[0]}"
-            )
         return notes
 
     def plot(self) -> Any:
-        """The data against the fitted model, the convergence, and pairs of parameters."""
+        """The data against the fitted model, the convergence, and pairs of parameters.
+
+        Returns:
+            A `Plot`.
+        """
         return self._plot("calibration")
 
     def _headline(self) -> str:
@@ -114,7 +114,7 @@ class Fit(Result):
         )
 
     def _opening(self) -> list[str]:
-        return [" ".join(self.reading)] * bool(self.reading) + [self._headline()]
+        return [" ".join(self.reading), self._headline()] if self.reading else [self._headline()]
 
     def _further_notes(self) -> list[str]:
         return [note for note in self.notes if note not in self.reading]
@@ -125,3 +125,22 @@ class Fit(Result):
 
     def _repr_html_(self) -> str:
         return as_html(*self._opening(), self.region, *self._further_notes())
+
+
+def failure_notes(history: pd.DataFrame) -> list[str]:
+    """Count the calls that ended early, and those that failed in other ways."""
+    failures = history.dropna(subset="failure")
+    short = sum(cause.startswith(ENDED_EARLY) for cause in failures["failure"])
+    notes = []
+    if short:
+        notes.append(
+            f"{short:,} of {len(history):,} runs ended early, with fewer rows than the data, and "
+            "count as failed. To fit them too, make the model return every period."
+        )
+    if len(failures) > short:
+        notes.append(
+            f"The model failed in {len(failures):,} of {len(history):,} calls, "
+            f"{(failures['stage'] == 'fresh').sum()} of them at the fitted parameters. "
+            f"The first failure: {failures['failure'].iloc[0]}"
+        )
+    return notes

@@ -52,7 +52,8 @@ class Objective:
         if isinstance(output, float) and math.isnan(output):
             return Outcome(math.inf, failure="The model returned NaN.")
         try:
-            simulated, length, by_label = align(output, self.observations)
+            aligned = align(output, self.observations)
+            simulated = aligned.values
             if not np.isfinite(simulated[self.loss.seen]).all():
                 return Outcome(math.inf, failure="The model returned NaN or infinity.")
             error_, residuals = self.loss(simulated)
@@ -63,7 +64,7 @@ class Objective:
         if (count := len(residuals)) > MOST_RESIDUALS:  # averaging keeps the surrogates small
             starts = np.arange(0, count, math.ceil(count / MOST_RESIDUALS))
             residuals = np.add.reduceat(residuals, starts) / np.diff(starts, append=count)
-        details: dict[str, Any] = {"residuals": residuals, "rows": (length, by_label)}
+        details: dict[str, Any] = {"residuals": residuals, "rows": aligned.extent}
         if keep_output:
             details["output"] = np.array(self.loss.comparable(simulated))
         return Outcome(error_, details)

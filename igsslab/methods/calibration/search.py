@@ -6,20 +6,24 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, astuple, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from igsslab.errors import InputError, ModelError, one_of, whole_number
-from igsslab.methods.calibration.alignment import ENDED_EARLY
+from igsslab.errors import ModelError, one_of, whole_number
 from igsslab.methods.calibration.bounds import Bound, parameters_at, read_bounds
 from igsslab.methods.calibration.fit import Fit
 from igsslab.methods.calibration.losses import Loss
 from igsslab.methods.calibration.objective import Model, Objective, check_model
 from igsslab.methods.calibration.observations import read_observations
 from igsslab.methods.calibration.region import describe_region, find_trade_offs, fit_threshold
-from igsslab.methods.calibration.short_runs import alignment_notes, fail_short_runs, full_run
+from igsslab.methods.calibration.short_runs import (
+    alignment_notes,
+    fail_short_runs,
+    full_run,
+    short_model_as_bad_input,
+)
 from igsslab.methods.run_search import Options, run_search
 from igsslab.optimizers.annealing import Annealing
 from igsslab.optimizers.box import BoxSearch, Cube
@@ -41,6 +45,20 @@ METHODS: dict[str, Callable[[Cube, int, int], BoxSearch]] = {
     "annealing": Annealing,
 }
 HISTORY_COLUMNS = ("error", "stage", "seed", "failure")
+
+# How the budget is shared out. These are rules of thumb.
+CALLS_FOR_EACH_FRESH_RUN, FEWEST_FRESH_RUNS, MOST_FRESH_RUNS = 25, 5, 50
+EXPLORE_SHARE = 0.15
+MOST_EXPLORING = 50  # calls for each parameter
+LEAST_EXPLORING = 4  # calls for each parameter: a step each way, and two to check for a trade-off
+
+
+class _Budget(NamedTuple):
+    """The calls of the model in each stage."""
+
+    search: int
+    fresh: int
+    explore: int
 
 
 def calibrate(
@@ -85,6 +103,16 @@ def calibrate(
             crashes its process counts as one failure.
         progress: Whether to show a bar; by default, in a terminal or a notebook. Or a function,
             which is called with a `Partial` up to ten times a second.
+
+    Returns:
+        A `Fit`, with the best parameters, their error, and the range of each that fits as well.
+
+    Example:
+        >>> def line(parameters, seed):
+        ...     return parameters["slope"] * np.arange(10)
+        >>> fit = calibrate(line, 0.5 * np.arange(10), {"slope": (0, 2)}, budget=100, seed=1)
+        >>> round(fit.parameters["slope"], 2)
+        0.5
     """
     limits = read_bounds(bounds)
     fixed = check_model(model, limits, fixed, HISTORY_COLUMNS)
@@ -99,13 +127,13 @@ def calibrate(
         "budget": int(budget),
         "method": name,
         "swarm": asdict(method) if isinstance(method, Swarm) else None,
-        "fresh_runs": shares[1],
+        "fresh_runs": shares.fresh,
         "explore": bool(explore),
     }
     inputs = {"model": model, "the observed data": observations.table, "fixed": fixed, "loss": loss}
     fit = run_search(
         RunDescription("calibrate", settings, inputs),
-        partial(_calibrate, objective, method, *shares),
+        partial(_calibrate, objective, method, shares),
         Options(seed, run_dir, workers, time_limit, progress),
         budget,
     )
@@ -113,63 +141,56 @@ def calibrate(
     return replace(fit, reading=observations.reading, reading_notes=observations.notes)
 
 
-def _calibrate(
-    objective: Objective,
-    method: str | Swarm,
-    for_search: int,
-    for_fresh: int,
-    for_explore: int,
-    runner: Runner,
-) -> Fit:
-    limits, cube = objective.bounds, unit_cube(objective.bounds)
+def _calibrate(objective: Objective, method: str | Swarm, budget: _Budget, runner: Runner) -> Fit:
+    """Search for the best point, measure its error on fresh seeds, and explore around it."""
+    bounds, observations = objective.bounds, objective.observations
+    cube = unit_cube(bounds)
     runner.share(objective)
-    values = partial(parameters_at, limits)
+    as_parameters = partial(parameters_at, bounds)
     threaded = bool(getattr(objective.model, "releases_gil", False))
-    score = Task(objective.score, releases_gil=threaded, describe=values, answer=values)
-    record = replace(score, score=partial(objective.score, keep_output=True))
-    algorithm = (
-        partial(ParticleSwarm, settings=method) if isinstance(method, Swarm) else METHODS[method]
+    score = Task(
+        objective.score, releases_gil=threaded, describe=as_parameters, answer=as_parameters
     )
+    score_and_keep = replace(score, score=partial(objective.score, keep_output=True))
 
-    optimizer = algorithm(cube, for_search, derive_seed(runner.seed, "search"))
-    try:
+    optimizer = _optimizer(method, cube, budget.search, derive_seed(runner.seed, "search"))
+    with short_model_as_bad_input(runner):
         stages = {"search": runner.search(score, optimizer)}
-    except ModelError as error:
-        if runner.so_far().history["failure"].str.startswith(ENDED_EARLY).all():
-            raise InputError(str(error)) from None  # the model is simply shorter than the data
-        raise
     best = optimizer.best
-    observations = objective.observations
-    stages["fresh"] = runner.evaluate(record, [best] * for_fresh)
-    full = full_run(stages["search"] + stages["fresh"])
-    stages["fresh"] = fail_short_runs(stages["fresh"], full, observations)
-    fresh = [each for each in stages["fresh"] if each.outcome.failure is None]
+
+    fresh = runner.evaluate(score_and_keep, [best] * budget.fresh)
+    full = full_run(stages["search"] + fresh)
+    stages["fresh"] = fail_short_runs(fresh, full, observations)
+    fresh = [call for call in stages["fresh"] if call.outcome.failure is None]
     if not fresh:
         raise ModelError(
             f"The model failed in every fresh run at its best parameters, "
-            f"{values(best)}: {stages['fresh'][0].outcome.failure}"
+            f"{as_parameters(best)}: {stages['fresh'][0].outcome.failure}"
         )
-    errors = np.array([each.score for each in fresh])
-    threshold, walk_seed = fit_threshold(errors, objective.loss), derive_seed(runner.seed, "walk")
+    errors = np.array([call.score for call in fresh])
+    threshold = fit_threshold(errors, objective.loss)
+
+    walk_seed = derive_seed(runner.seed, "walk")
     levels = errors.mean(), threshold
-    walk = LevelSetWalk(cube, for_explore, walk_seed, optimizer.archive, best, levels)
-    if for_explore:
+    walk = LevelSetWalk(cube, budget.explore, walk_seed, optimizer.archive, best, levels)
+    trade_offs = None
+    if budget.explore:
         stages["explore"] = runner.search(score, walk)
+        trade_offs = find_trade_offs(list(bounds), walk.fitting, walk.compensated)
 
     stages = {stage: fail_short_runs(calls, full, observations) for stage, calls in stages.items()}
-    fitting, table = walk.fitting, observations.table
-    trade_offs = find_trade_offs(list(limits), fitting, walk.compensated) if for_explore else None
+    table = observations.table
     return Fit(
-        parameters={**objective.fixed, **values(best)},
+        parameters={**objective.fixed, **as_parameters(best)},
         error=float(errors.mean()),
         standard_error=float(pd.Series(errors).sem()),
-        history=_history(limits, stages),
+        history=_history(bounds, stages),
         threshold=threshold,
-        region=describe_region(limits, best, fitting),
+        region=describe_region(bounds, best, walk.fitting),
         trade_offs=trade_offs,
         observed=pd.DataFrame(objective.loss.target, table.index, table.columns),
-        runs=np.array([each.outcome.details["output"] for each in fresh]),
-        bounds=limits,
+        runs=np.array([call.outcome.details["output"] for call in fresh]),
+        bounds=bounds,
         loss=objective.loss.name,
         reading=observations.reading,
         reading_notes=observations.notes,
@@ -180,36 +201,44 @@ def _calibrate(
     )
 
 
+def _optimizer(method: str | Swarm, cube: Cube, budget: int, seed: int) -> BoxSearch:
+    if isinstance(method, Swarm):
+        return ParticleSwarm(cube, budget, seed, method)
+    return METHODS[method](cube, budget, seed)
+
+
 def unit_cube(bounds: Mapping[str, Bound]) -> Cube:
-    origins = [
-        -b.low / (b.high - b.low) if b.scale == "linear" and b.low >= 0 else math.nan
-        for b in bounds.values()
-    ]
-    return Cube(tuple(bound.levels for bound in bounds.values()), np.array(origins))
+    """The optimizers' view of the bounds: an axis from 0 to 1 for each parameter."""
+    origins = np.full(len(bounds), math.nan)
+    for axis, bound in enumerate(bounds.values()):
+        if bound.scale == "linear" and bound.low >= 0:
+            origins[axis] = -bound.low / (bound.high - bound.low)
+    return Cube(tuple(bound.levels for bound in bounds.values()), origins)
 
 
-def _split_budget(
-    budget: int, fresh_runs: int | None, explore: bool, size: int
-) -> tuple[int, int, int]:
-    """The calls for the search, the fresh runs and the exploring."""
+def _split_budget(budget: int, fresh_runs: int | None, explore: bool, parameters: int) -> _Budget:
     budget = whole_number("budget", budget, least=5)
     if fresh_runs is None:
-        fresh_runs = min(max(budget // 25, 5), 50, budget // 2)
+        usual = max(budget // CALLS_FOR_EACH_FRESH_RUN, FEWEST_FRESH_RUNS)
+        fresh_runs = min(usual, MOST_FRESH_RUNS, budget // 2)
     whole_number("fresh_runs", fresh_runs, least=2, most=budget - 1)
-    exploring = min(int(0.15 * (budget - fresh_runs)), 50 * size)
-    if not explore or exploring < 4 * size:  # too few for even a step each way and its checks
+    exploring = min(int(EXPLORE_SHARE * (budget - fresh_runs)), MOST_EXPLORING * parameters)
+    if not explore or exploring < LEAST_EXPLORING * parameters:
         exploring = 0
-    return budget - fresh_runs - exploring, fresh_runs, exploring
+    return _Budget(budget - fresh_runs - exploring, fresh_runs, exploring)
 
 
 def _history(
     bounds: Mapping[str, Bound], stages: Mapping[str, list[Evaluation[np.ndarray]]]
 ) -> pd.DataFrame:
     return pd.DataFrame(
-        parameters_at(bounds, each.candidate)
-        | dict(
-            zip(HISTORY_COLUMNS, (each.score, stage, each.seed, each.outcome.failure), strict=True)
-        )
-        for stage, evaluations in stages.items()
-        for each in evaluations
+        {
+            **parameters_at(bounds, call.candidate),
+            "error": call.score,
+            "stage": stage,
+            "seed": call.seed,
+            "failure": call.outcome.failure,
+        }
+        for stage, calls in stages.items()
+        for call in calls
     )

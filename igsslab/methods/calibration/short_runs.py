@@ -2,17 +2,32 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from igsslab.errors import InputError, ModelError
 from igsslab.methods.calibration.alignment import ENDED_EARLY, explain_positions, rows_by_position
 from igsslab.methods.calibration.observations import Observations
 from igsslab.runs.evaluation import Evaluation, Outcome
+from igsslab.runs.runner import Runner
 
 Calls = Sequence[Evaluation[np.ndarray]]
+
+
+@contextlib.contextmanager
+def short_model_as_bad_input(runner: Runner) -> Iterator[None]:
+    """If every call ends early, the model has not failed: it is simply shorter than the data."""
+    try:
+        yield
+    except ModelError as error:
+        causes = runner.so_far().history["failure"]
+        if len(causes) and all(str(cause).startswith(ENDED_EARLY) for cause in causes):
+            raise InputError(str(error)) from None
+        raise
 
 
 def full_run(calls: Calls) -> tuple[int, bool] | None:
