@@ -1,4 +1,9 @@
-"""Exit choice: the five factors and three selectors of the paper's Table 1."""
+"""Exit choice: the five factors and three selectors of Table 1 in doi:10.18564/jasss.5737.
+
+Each factor scores every exit, and is scaled to sum to 1 over the exits. Crowding (Fc), width (Fw)
+and gender (Fg) are the same for all walkers of one gender, so they are worked out only when a crowd
+changes. Distance (Fd) and age (Fa) are worked out for each walker in each step.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,7 @@ from igsslab.models.station.records import (
     STATUS,
     WALKING,
     WIDTH,
-    Choice,
+    ExitRule,
     Floor,
     Settings,
     X,
@@ -31,120 +36,141 @@ NEAREST = 1e-9
 
 
 @helper
-def _minds_traits(rule: Choice) -> bool:
+def _uses_traits(rule: ExitRule) -> bool:
     return rule.weights[AGE] != 0 or rule.weights[GENDER] != 0
 
 
 @helper
-def _minds_crowds(rule: Choice) -> bool:
-    return rule.weights[CROWD] != 0 or _minds_traits(rule)
+def _uses_crowds(rule: ExitRule) -> bool:
+    return rule.weights[CROWD] != 0 or _uses_traits(rule)
 
 
 @helper
-def survey_exits(
-    station: Settings, rule: Choice, gates: np.ndarray, floor: Floor, count: int
-) -> bool:
-    """Measure everyone's closeness to each exit, and its crowd. Return whether any changed."""
-    walkers, changed = floor.walkers, False
-    traits_matter = _minds_traits(rule)
-    for gate in range(len(gates)):
+def survey_exits(station: Settings, rule: ExitRule, floor: Floor, count: int) -> bool:
+    """Fill `floor.closeness`, and count the crowd at each exit. Return whether a crowd changed."""
+    walkers = floor.walkers
+    uses_traits = _uses_traits(rule)
+    changed = False
+    for gate in range(len(floor.exits)):
         people = ages = genders = broadcast(0)
         for start in range(0, count, VECTOR_SIZE):
-            to_x = gates[gate]["x"] - load(walkers, X, start)
-            to_y = gates[gate]["y"] - load(walkers, Y, start)
-            squared = to_x * to_x + to_y * to_y
-            store(floor.closeness, gate, start, 1 / simd.sqrt(squared + NEAREST**2))
+            to_x = floor.exits[gate]["x"] - load(walkers, X, start)
+            to_y = floor.exits[gate]["y"] - load(walkers, Y, start)
+            squared_distance = to_x * to_x + to_y * to_y
+            store(floor.closeness, gate, start, 1 / simd.sqrt(squared_distance + NEAREST**2))
             walking = load(walkers, STATUS, start) == WALKING
-            counted = where(squared <= station.crowd_radius**2, walking, 0)
-            people = people + counted
-            if traits_matter:
-                ages = ages + counted * load(walkers, OWN_AGE, start)
-                genders = genders + counted * load(walkers, OWN_GENDER, start)
-        near = floor.nearby[gate]
-        if traits_matter:
+            in_crowd = where(squared_distance <= station.crowd_radius**2, walking, 0)
+            people = people + in_crowd
+            if uses_traits:
+                ages = ages + in_crowd * load(walkers, OWN_AGE, start)
+                genders = genders + in_crowd * load(walkers, OWN_GENDER, start)
+        crowd = floor.nearby[gate]
+        if uses_traits:
             traits = total(ages), total(genders)
-            changed |= traits != (near["age_total"], near["gender_total"])
-            near["age_total"], near["gender_total"] = traits
-        if _minds_crowds(rule):
-            changed |= total(people) != near["people"]
-            near["people"] = total(people)
+            changed |= traits != (crowd["age_total"], crowd["gender_total"])
+            crowd["age_total"], crowd["gender_total"] = traits
+        if _uses_crowds(rule):
+            changed |= total(people) != crowd["people"]
+            crowd["people"] = total(people)
     return changed
 
 
 @helper
-def recount(station: Settings, rule: Choice, floor: Floor, slot: int, change: float) -> bool:
-    """Count an arrival (+1) or a departure (-1) at once. Return whether a crowd changed."""
+def update_crowds(
+    station: Settings, rule: ExitRule, floor: Floor, slot: int, change: float
+) -> bool:
+    """Add a walker to (+1), or take it from (-1), the crowds it is in. Return if there are any."""
+    if not _uses_crowds(rule):
+        return False
     changed = False
-    for gate in range(len(floor.nearby) if _minds_crowds(rule) else 0):
+    for gate in range(len(floor.nearby)):
         if floor.closeness[gate, slot] * station.crowd_radius >= 1:
-            near, changed = floor.nearby[gate], True
-            near["people"] += change
-            near["age_total"] += change * floor.walkers[OWN_AGE, slot]
-            near["gender_total"] += change * floor.walkers[OWN_GENDER, slot]
+            crowd = floor.nearby[gate]
+            crowd["people"] += change
+            crowd["age_total"] += change * floor.walkers[OWN_AGE, slot]
+            crowd["gender_total"] += change * floor.walkers[OWN_GENDER, slot]
+            changed = True
     return changed
 
 
 @helper
-def score_crowds(station: Settings, rule: Choice, gates: np.ndarray, nearby: np.ndarray) -> None:
-    """Work out Fc, Fw and Fg, which change only when a crowd does."""
-    emptiness = people = gender_total = 0.0
-    for gate in range(len(gates)):
-        near = nearby[gate]
-        emptiness += 1 / (near["people"] or station.empty_crowd)
-        people += near["people"]
-        gender_total += near["gender_total"]
-        near["mean_age"] = near["age_total"] / max(near["people"], 1.0)
-    for gate in range(len(gates)):
-        near = nearby[gate]
-        score = rule.weights[CROWD] / (near["people"] or station.empty_crowd) / emptiness
-        score += rule.weights[WIDTH] * gates[gate]["width_share"]
+def score_crowds(station: Settings, rule: ExitRule, floor: Floor) -> None:
+    """Fill each exit's `mean_age`, and its `shared_score`: the weighted sum of Fc, Fw and Fg."""
+    exit_count = len(floor.exits)
+    all_emptiness = all_people = all_of_gender_1 = 0.0
+    for gate in range(exit_count):
+        crowd = floor.nearby[gate]
+        all_emptiness += 1 / (crowd["people"] or station.empty_crowd)
+        all_people += crowd["people"]
+        all_of_gender_1 += crowd["gender_total"]
+        crowd["mean_age"] = crowd["age_total"] / max(crowd["people"], 1.0)
+    for gate in range(exit_count):
+        crowd = floor.nearby[gate]
+        score = rule.weights[CROWD] / (crowd["people"] or station.empty_crowd) / all_emptiness
+        score += rule.weights[WIDTH] * floor.exits[gate]["width_share"]
         for gender in range(2):
-            here = near["gender_total"] if gender else near["people"] - near["gender_total"]
-            anywhere = gender_total if gender else people - gender_total
-            share = here / anywhere if anywhere else 1 / len(gates)
-            near["shared_score"][gender] = score + rule.weights[GENDER] * share
+            here = crowd["gender_total"] if gender else crowd["people"] - crowd["gender_total"]
+            at_any_exit = all_of_gender_1 if gender else all_people - all_of_gender_1
+            share = here / at_any_exit if at_any_exit else 1 / exit_count
+            crowd["shared_score"][gender] = score + rule.weights[GENDER] * share
 
 
 @helper
-def _score_exits(station: Settings, rule: Choice, floor: Floor, start: int) -> None:
-    exits, all_closeness = len(floor.nearby), broadcast(0)
-    for gate in range(exits):
+def _score_exits(station: Settings, rule: ExitRule, floor: Floor, start: int) -> None:
+    """Fill `floor.scores` with the rule's weighted sum, for the vector of walkers at `start`."""
+    exit_count = len(floor.exits)
+    all_closeness = broadcast(0)
+    for gate in range(exit_count):
         all_closeness = all_closeness + load(floor.closeness, gate, start)
     scale = rule.weights[DISTANCE] / all_closeness
     gender = load(floor.walkers, OWN_GENDER, start)
-    for gate in range(exits):
+    for gate in range(exit_count):
         shared = floor.nearby[gate]["shared_score"]
         score = where(gender, shared[1], shared[0]) + scale * load(floor.closeness, gate, start)
         store(floor.scores, gate, 0, score)
+
     if rule.weights[AGE]:
-        age, all_likeness = load(floor.walkers, OWN_AGE, start), broadcast(0)
-        for gate in range(exits):
-            gap = simd.absolute(age - floor.nearby[gate]["mean_age"])
-            all_likeness = all_likeness + (station.oldest - gap)
-        for gate in range(exits):
-            gap = simd.absolute(age - floor.nearby[gate]["mean_age"])
-            share = where(all_likeness, (station.oldest - gap) / all_likeness, 1 / exits)
+        age = load(floor.walkers, OWN_AGE, start)
+        all_likeness = broadcast(0)
+        for gate in range(exit_count):
+            likeness = station.oldest - simd.absolute(age - floor.nearby[gate]["mean_age"])
+            all_likeness = all_likeness + likeness
+        for gate in range(exit_count):
+            likeness = station.oldest - simd.absolute(age - floor.nearby[gate]["mean_age"])
+            share = where(all_likeness, likeness / all_likeness, 1 / exit_count)
             store(floor.scores, gate, 0, load(floor.scores, gate, 0) + rule.weights[AGE] * share)
 
 
 @helper
-def choose_exits(station: Settings, rule: Choice, floor: Floor, start: int) -> Vector:
-    """The exit that the rule picks for each of the walkers in the lanes from `start`."""
-    _score_exits(station, rule, floor, start)
-    exits, chosen = len(floor.nearby), broadcast(0)
-    if rule.random:
-        running = broadcast(0)
-        for gate in range(exits):
-            score = load(floor.scores, gate, 0)
-            running = running + where(score > 0, score, 0)
-            store(floor.scores, gate, 0, running)
-        chance = load(floor.walkers, CHANCE, start)
-        for gate in range(exits - 1):
-            chosen = chosen + (load(floor.scores, gate, 0) <= chance * running)
-        return where(running > TIE, chosen, simd.floor(chance * exits))
-    best = load(floor.scores, 0, 0)
-    for gate in range(1, exits):
-        score = load(floor.scores, gate, 0)
+def _draw_by_score(scores: np.ndarray, chance: Vector) -> Vector:
+    """Pick exits in proportion to their positive scores, or evenly if none is positive."""
+    cumulative = broadcast(0)
+    for gate in range(len(scores)):
+        score = load(scores, gate, 0)
+        cumulative = cumulative + where(score > 0, score, 0)
+        store(scores, gate, 0, cumulative)
+    chosen = broadcast(0)
+    for gate in range(len(scores) - 1):
+        chosen = chosen + (load(scores, gate, 0) <= chance * cumulative)
+    return where(cumulative > TIE, chosen, simd.floor(chance * len(scores)))
+
+
+@helper
+def _highest_score(scores: np.ndarray) -> Vector:
+    """Pick the exits with the highest score. A tie goes to the first."""
+    chosen = broadcast(0)
+    best = load(scores, 0, 0)
+    for gate in range(1, len(scores)):
+        score = load(scores, gate, 0)
         chosen = where(score > best + TIE, gate, chosen)
         best = where(score > best, score, best)
     return chosen
+
+
+@helper
+def choose_exits(station: Settings, rule: ExitRule, floor: Floor, start: int) -> Vector:
+    """Return the number of the exit that each of the vector of walkers at `start` picks."""
+    _score_exits(station, rule, floor, start)
+    if rule.random:
+        return _draw_by_score(floor.scores, load(floor.walkers, CHANCE, start))
+    return _highest_score(floor.scores)

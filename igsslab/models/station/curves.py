@@ -1,4 +1,8 @@
-"""Exit curves: the mean and SD over runs of cumulative exits and of flow, by step and exit."""
+"""Exit curves: the mean and SD over runs of cumulative exits and of flow, by step and exit.
+
+They are equations 3 and 4 of doi:10.18564/jasss.5737. A run has far fewer departures than steps, so
+the sums and sums of squares are built from the departures alone, in exact whole numbers.
+"""
 
 from __future__ import annotations
 
@@ -7,49 +11,64 @@ import math
 import numpy as np
 import pandas as pd
 
-from igsslab.kernels import kernel
+from igsslab.kernels import helper, kernel
 
 STATISTICS = ("cumulative_mean", "cumulative_sd", "flow_mean", "flow_sd")
 
 
+@helper
+def _sd(total: float, sum_of_squares: float, runs: int) -> float:
+    return math.sqrt(max(sum_of_squares - total**2 / runs, 0.0) / (runs - 1))
+
+
 @kernel
 def _fill_curves(departures: np.ndarray, curves: np.ndarray) -> None:
-    runs, (_, exits, steps) = len(departures), curves.shape
-    # Whole-number sums over the departures alone: exact, and far fewer than the steps.
+    """Fill `curves` (STATISTICS, exits, steps) from departures that are in the order of leaving."""
+    runs, _, agents = departures.shape
+    _, exits, steps = curves.shape
+    # Sums over the runs: of the flow, of its square, and of the rise in the squared cumulative sum.
     flow = np.zeros((exits, steps), np.int64)
     flow_squares = np.zeros((exits, steps), np.int64)
     added_squares = np.zeros((exits, steps), np.int64)
-    so_far, this_step = np.empty(exits, np.int64), np.empty(exits, np.int64)
-    last_step = np.empty(exits, np.int64)
+    # For each exit in the present run: its departures so far, and those in its latest step.
+    so_far = np.empty(exits, np.int64)
+    latest_step = np.empty(exits, np.int64)
+    in_latest_step = np.empty(exits, np.int64)
     for run in range(runs):
         for gate in range(exits):
-            so_far[gate], last_step[gate] = 0, -1
-        for agent in range(departures.shape[2]):
+            so_far[gate] = 0
+            latest_step[gate] = -1
+        for agent in range(agents):
             step, gate = departures[run, 0, agent], departures[run, 1, agent]
             if step < 0:
                 continue
-            if step != last_step[gate]:
-                last_step[gate], this_step[gate] = step, 0
+            if step != latest_step[gate]:
+                latest_step[gate] = step
+                in_latest_step[gate] = 0
             flow[gate, step] += 1
-            flow_squares[gate, step] += 2 * this_step[gate] + 1  # (n + 1)^2 - n^2
+            # When a count rises from n to n + 1, its square rises by 2n + 1.
+            flow_squares[gate, step] += 2 * in_latest_step[gate] + 1
             added_squares[gate, step] += 2 * so_far[gate] + 1
-            this_step[gate] += 1
+            in_latest_step[gate] += 1
             so_far[gate] += 1
+
     for gate in range(exits):
-        total = squares = 0.0
+        cumulative = cumulative_squares = 0.0
         for step in range(steps):
-            now = float(flow[gate, step])
-            total += now
-            squares += added_squares[gate, step]
-            curves[0, gate, step] = total / runs
-            curves[1, gate, step] = math.sqrt(max(squares - total**2 / runs, 0.0) / (runs - 1))
-            curves[2, gate, step] = now / runs
-            spread = max(flow_squares[gate, step] - now**2 / runs, 0.0)
-            curves[3, gate, step] = math.sqrt(spread / (runs - 1))
+            leaving = float(flow[gate, step])
+            cumulative += leaving
+            cumulative_squares += added_squares[gate, step]
+            curves[0, gate, step] = cumulative / runs
+            curves[1, gate, step] = _sd(cumulative, cumulative_squares, runs)
+            curves[2, gate, step] = leaving / runs
+            curves[3, gate, step] = _sd(leaving, flow_squares[gate, step], runs)
 
 
 def in_order(departures: np.ndarray) -> np.ndarray:
-    """With each run's agents in the order of leaving. Runs that are resampled are sorted once."""
+    """Return `departures` (runs, 2, agents) with each run's agents in the order of leaving.
+
+    Sorted input is only checked, so that runs which are resampled many times are sorted once.
+    """
     left = departures[:, :1]
     if not (left[..., 1:] >= left[..., :-1]).all():
         departures = np.take_along_axis(departures, left.argsort(axis=2), axis=2)
@@ -57,7 +76,7 @@ def in_order(departures: np.ndarray) -> np.ndarray:
 
 
 def exit_curves(departures: np.ndarray, exits: int, steps: int) -> np.ndarray:
-    """Equations 3 and 4, as an array (STATISTICS, exits, steps). One run has no SD.
+    """Return the curves as an array (STATISTICS, exits, steps). With one run, the SDs are NaN.
 
     `departures` is (runs, 2, agents): the step at which each agent left, or -1, and its exit.
     """
@@ -69,7 +88,7 @@ def exit_curves(departures: np.ndarray, exits: int, steps: int) -> np.ndarray:
 
 
 def curves_table(curves: np.ndarray, runs: int) -> pd.DataFrame:
-    """The curves with one row per step and exit."""
+    """Return the array of `exit_curves` as a table, with one row per step and exit."""
     _, exits, steps = curves.shape
     return pd.DataFrame(
         {

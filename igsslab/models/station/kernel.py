@@ -1,26 +1,35 @@
-"""The StationSim kernel: the schedule of a run.
+"""The StationSim kernel: the loop over runs, steps and agents.
 
-Agents act one after another in the order of their numbers. Distances are to where the others stood
-at the start of the step, but an agent that has just arrived or left counts as such at once.
+The model is that of Malleson et al. (2020), with the exit choice of doi:10.18564/jasss.5737. Agents
+act one after another in the order of their numbers. Distances are to where the others stood at the
+start of the step, but an agent that has just arrived or left counts as such at once.
+
+Most moves are a free step at top speed. So the kernel plans such a step for a whole vector of
+walkers at a time, and flags the plans that may not hold. Only the flagged walkers are then moved
+one by one. The outcome is the same as if all were.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from igsslab.kernels import helper, kernel, substream
 from igsslab.models.simd import VECTOR_SIZE
-from igsslab.models.station.arrivals import admit, draw, draw_agent, drop_departed, queue_up
-from igsslab.models.station.choice import choose_exits, recount, score_crowds, survey_exits
-from igsslab.models.station.movement import (
-    advance,
-    follow_plans,
-    plan_steps,
-    wiggle,
+from igsslab.models.station.arrivals import (
+    admit,
+    choice_draw,
+    draw_agent,
+    drop_departed,
+    list_arrivals,
+    wiggle_draw,
 )
+from igsslab.models.station.choice import choose_exits, score_crowds, survey_exits, update_crowds
+from igsslab.models.station.movement import follow_plans, plan_steps, try_speeds, wiggle
 from igsslab.models.station.neighbours import (
-    flag_company,
-    forget_positions,
+    clear_grid,
+    flag_crowded_plans,
     grid_shape,
     note_positions,
 )
@@ -31,105 +40,130 @@ from igsslab.models.station.records import (
     EXIT,
     GONE,
     NEARBY,
+    NEEDS_CARE,
     NEW_EXIT,
     NEW_X,
     NEW_Y,
     STATUS,
-    UNUSUAL,
     WALKER_ROWS,
     WALKING,
-    Choice,
+    ExitRule,
     Floor,
+    NeighbourGrid,
     Settings,
     X,
     Y,
 )
 
+# The walkers that are planned for at once. A rule of thumb, which changes only the speed: plans
+# are thrown away whenever the crowd at an exit changes.
 PLANNED_AHEAD = 4 * VECTOR_SIZE
+
+ARRIVED, STAYED, LEFT = 1.0, 0.0, -1.0  # what a turn adds to the number of people walking
+
+
+class _Run(NamedTuple):
+    """What belongs to a single run."""
+
+    stream: np.uint64
+    journeys: np.ndarray  # (agents,) JOURNEY
 
 
 @helper
 def _take_turn(
-    station: Settings,
-    gates: np.ndarray,
-    floor: Floor,
-    stream: np.uint64,
-    step: int,
-    count: int,
-    slot: int,
+    station: Settings, floor: Floor, run: _Run, step: int, count: int, slot: int
 ) -> tuple[int, bool, float]:
-    """Return the walker's collisions, whether it wiggled, and +1 if it arrived or -1 if it left."""
+    """Move one walker. Return its collisions, whether it wiggled, and ARRIVED, STAYED or LEFT."""
     walkers = floor.walkers
     if walkers[STATUS, slot] == ARRIVING:
         walkers[STATUS, slot] = WALKING
-        return 0, False, 1.0
+        return 0, False, ARRIVED
     walkers[EXIT, slot] = walkers[NEW_EXIT, slot]
-    if not walkers[UNUSUAL, slot]:
+    if not walkers[NEEDS_CARE, slot]:
         walkers[X, slot], walkers[Y, slot] = walkers[NEW_X, slot], walkers[NEW_Y, slot]
-        return 0, False, 0.0
-    gate = gates[int(walkers[EXIT, slot])]
-    collisions, stuck = advance(station, gates, floor, count, slot)
+        return 0, False, STAYED
+
+    gate = floor.exits[int(walkers[EXIT, slot])]
+    collisions, stuck = try_speeds(station, floor, count, slot)
     if stuck:
-        chance = draw(station, stream, int(walkers[AGENT, slot]), 2 * step + 1)
+        chance = wiggle_draw(station, run.stream, int(walkers[AGENT, slot]), step)
         wiggle(station, gate, walkers, slot, chance)
-    gap = (gate["x"] - walkers[X, slot]) ** 2 + (gate["y"] - walkers[Y, slot]) ** 2
-    if gap < station.gate_space**2:
+    squared_distance = (gate["x"] - walkers[X, slot]) ** 2 + (gate["y"] - walkers[Y, slot]) ** 2
+    if squared_distance < station.gate_space**2:
         walkers[STATUS, slot] = GONE
-        return collisions, stuck, -1.0
-    return collisions, stuck, 0.0
+        return collisions, stuck, LEFT
+    return collisions, stuck, STAYED
 
 
 @helper
 def _record(
     row: np.void, walkers: np.ndarray, slot: int, step: int, collisions: int, wiggled: bool
 ) -> None:
-    row["step"], row["agent"], row["exit"] = step, walkers[AGENT, slot], walkers[EXIT, slot]
+    """Fill one TRAIL record."""
+    row["step"] = step
+    row["agent"] = walkers[AGENT, slot]
+    row["exit"] = walkers[EXIT, slot]
     row["x"], row["y"] = walkers[X, slot], walkers[Y, slot]
-    row["collisions"], row["wiggled"] = collisions, wiggled
+    row["collisions"] = collisions
+    row["wiggled"] = wiggled
+
+
+@helper
+def _plan_ahead(station: Settings, rule: ExitRule, floor: Floor, count: int, slot: int) -> int:
+    """Plan for the walkers from `slot` on. Return the first slot that is left without a plan."""
+    first = slot - slot % VECTOR_SIZE
+    stop = min(first + PLANNED_AHEAD, count)
+    for start in range(first, stop, VECTOR_SIZE):
+        plan_steps(station, floor, start, choose_exits(station, rule, floor, start))
+    for start in range(first, stop, VECTOR_SIZE):
+        flag_crowded_plans(station, floor, count, start)
+    return stop
 
 
 @helper
 def _step(
     station: Settings,
-    gates: np.ndarray,
-    rule: Choice,
+    rule: ExitRule,
     floor: Floor,
-    stream: np.uint64,
+    run: _Run,
     step: int,
     count: int,
-    journeys: np.ndarray,
     trail: np.ndarray,
 ) -> int:
     """Give each of the `count` walkers its turn. Return how many remain."""
     walkers = floor.walkers
-    for slot in range(count if rule.random else 0):
-        walkers[CHANCE, slot] = draw(station, stream, int(walkers[AGENT, slot]), 2 * step)
-    if survey_exits(station, rule, gates, floor, count):
-        score_crowds(station, rule, gates, floor.nearby)
+    recording = len(trail) > 0
+    if rule.random:
+        for slot in range(count):
+            agent = int(walkers[AGENT, slot])
+            walkers[CHANCE, slot] = choice_draw(station, run.stream, agent, step)
+    if survey_exits(station, rule, floor, count):
+        score_crowds(station, rule, floor)
     note_positions(floor, count)
-    slot, planned, anyone_left = 0, 0, False
+
+    slot = planned_until = 0
+    anyone_left = False
     while slot < count:
-        if slot >= planned:
-            planned = min(slot - slot % VECTOR_SIZE + PLANNED_AHEAD, count)
-            for start in range(slot - slot % VECTOR_SIZE, planned, VECTOR_SIZE):
-                plan_steps(station, gates, floor, start, choose_exits(station, rule, floor, start))
-            for start in range(slot - slot % VECTOR_SIZE, planned, VECTOR_SIZE):
-                flag_company(station, floor, count, start)
-        if slot % VECTOR_SIZE == 0 and not len(trail) and follow_plans(walkers, slot):
+        if slot >= planned_until:
+            planned_until = _plan_ahead(station, rule, floor, count, slot)
+        starts_vector = slot % VECTOR_SIZE == 0
+        if starts_vector and not recording and follow_plans(walkers, slot):
             slot += VECTOR_SIZE
             continue
-        collisions, wiggled, change = _take_turn(station, gates, floor, stream, step, count, slot)
-        if change:
-            if recount(station, rule, floor, slot, change):
-                score_crowds(station, rule, gates, floor.nearby)
-                planned = 0  # the plans were made for the crowds as they were
-            if change < 0:
-                journey, anyone_left = journeys[int(walkers[AGENT, slot])], True
-                journey["exit"], journey["left"] = walkers[EXIT, slot], step
-        if len(trail):
+        collisions, wiggled, change = _take_turn(station, floor, run, step, count, slot)
+        if change != STAYED and update_crowds(station, rule, floor, slot, change):
+            score_crowds(station, rule, floor)
+            planned_until = 0  # the plans were made for the crowds as they were
+        if change == LEFT:
+            journey = run.journeys[int(walkers[AGENT, slot])]
+            journey["exit"] = walkers[EXIT, slot]
+            journey["left"] = step
+            anyone_left = True
+        if recording:
             _record(trail[slot], walkers, slot, step, collisions, wiggled)
         slot += 1
-    forget_positions(floor, count)
+
+    clear_grid(floor, count)
     return drop_departed(walkers, count) if anyone_left else count
 
 
@@ -137,42 +171,58 @@ def _step(
 def simulate_runs(
     station: Settings,
     entrances: np.ndarray,
-    gates: np.ndarray,
-    rule: Choice,
+    exits: np.ndarray,
+    rule: ExitRule,
     seed: np.uint64,
     first_run: int,
     journeys: np.ndarray,
     trail: np.ndarray,
 ) -> None:
-    """Fill `journeys` (runs, agents) with the runs numbered from `first_run`.
+    """Simulate a batch of runs.
 
-    `trail` is empty, or has a row for each step of each agent on the floor.
+    Args:
+        station: The size of a run, the floor and the pedestrians' traits.
+        entrances: (entrances,) GATE records.
+        exits: (exits,) GATE records.
+        rule: How agents choose an exit.
+        seed: Each run draws from a substream of this, by the run's number.
+        first_run: The number of the batch's first run.
+        journeys: (runs, agents) JOURNEY records, which are filled.
+        trail: TRAIL records to fill, one for each step of each agent on the floor. Empty, unless
+            a single run is being recorded.
     """
     cells_per_unit, columns, rows = grid_shape(station)
-    slots = station.agents + -station.agents % VECTOR_SIZE
-    floor = Floor(
-        np.zeros((WALKER_ROWS, slots)),
-        np.zeros((len(gates), slots)),
-        np.zeros((len(gates), VECTOR_SIZE)),
-        np.zeros(len(gates), NEARBY),
-        np.zeros(columns * rows, np.int32),
-        np.zeros(columns * rows, np.int32),
-        np.zeros(slots, np.int32),
-        cells_per_unit,
-        columns,
+    slots = station.agents + -station.agents % VECTOR_SIZE  # rounded up to whole vectors
+    grid = NeighbourGrid(
+        heads=np.zeros(columns * rows, np.int32),
+        links=np.zeros(slots, np.int32),
+        occupants=np.zeros(columns * rows, np.int32),
+        cells_per_unit=cells_per_unit,
+        columns=columns,
     )
-    first_at, later = np.zeros(station.steps, np.int32), np.zeros(station.agents, np.int32)
-    score_crowds(station, rule, gates, floor.nearby)
-    for run in range(len(journeys)):
-        stream, agents = substream(seed, first_run + run), journeys[run]
+    floor = Floor(
+        exits=exits,
+        nearby=np.zeros(len(exits), NEARBY),
+        walkers=np.zeros((WALKER_ROWS, slots)),
+        closeness=np.zeros((len(exits), slots)),
+        scores=np.zeros((len(exits), VECTOR_SIZE)),
+        grid=grid,
+    )
+    first_arrival = np.zeros(station.steps, np.int32)
+    next_arrival = np.zeros(station.agents, np.int32)
+    score_crowds(station, rule, floor)
+
+    for index in range(len(journeys)):
+        run = _Run(substream(seed, first_run + index), journeys[index])
         for agent in range(station.agents):
-            draw_agent(station, entrances, stream, agent, agents[agent])
-        queue_up(agents, first_at, later)
+            draw_agent(station, entrances, run.stream, agent, run.journeys[agent])
+        list_arrivals(run.journeys, first_arrival, next_arrival)
         floor.walkers[STATUS] = GONE
         count = recorded = 0
         for step in range(station.steps):
-            if first_at[step] >= 0:
-                count = admit(floor.walkers, count, agents, first_at[step], later)
+            if first_arrival[step] >= 0:
+                count = admit(floor.walkers, count, run.journeys, first_arrival[step], next_arrival)
             if count:
-                room, recorded = trail[recorded:], recorded + count
-                count = _step(station, gates, rule, floor, stream, step, count, agents, room)
+                unused_trail = trail[recorded:]
+                recorded += count
+                count = _step(station, rule, floor, run, step, count, unused_trail)

@@ -17,9 +17,10 @@ from igsslab.models.station.curves import curves_table, exit_curves, in_order
 from igsslab.models.station.kernel import simulate_runs
 from igsslab.models.station.layout import Pedestrians, Point, place_gates
 from igsslab.models.station.recording import StationRun, tabulate_run
-from igsslab.models.station.records import JOURNEY, TRAIL, Choice, Settings
+from igsslab.models.station.records import JOURNEY, TRAIL, ExitRule, Settings
 from igsslab.seeds import derive_seed, resolve_seed
 
+# These limits only catch mistakes that would exhaust the memory.
 MAX_AGENTS = 1_000_000
 MAX_STEPS = 1_000_000
 MAX_CELLS = 50_000_000  # in any one table: runs x agents, steps x exits, rows of trail
@@ -35,17 +36,25 @@ class StationSim:
     """The station of Malleson et al. (2020), with the exit choice of doi:10.18564/jasss.5737.
 
     Attributes:
-        agents, steps: The size of a run.
-        width, height: The floor.
-        entrances, exits: Points on the walls. By default the paper's, scaled to the floor.
-        exit_widths: Felt only through Fw. By default 1 and 2 for the paper's exits, else equal.
+        agents: The number of pedestrians in a run.
+        steps: The number of time steps in a run.
+        width: The floor's size along x, in floor units.
+        height: The floor's size along y, in floor units.
+        entrances: (x, y) points on the walls. By default the paper's three, on the left wall.
+        exits: (x, y) points on the walls. By default the paper's two, on the right wall.
+        exit_widths: One for each exit. They matter only to the factor Fw, and limit no flow. By
+            default they are 1 and 2 for the paper's exits, and equal for any others.
         waves: Agents arrive in this many equally likely waves, spread evenly over the steps.
         mean_delay: The mean of an agent's exponential delay after its wave, in steps.
-        gate_space: Agents start up to this far along the wall, and leave this near an exit.
+        gate_space: Agents start up to this far to either side of their entrance, and leave when
+            they are this near their exit.
         pedestrians: How agents walk and what they notice.
 
-    >>> StationSim(steps=300).summary("rand(Fd + Fc)", runs=10, seed=1).shape
-    (600, 7)
+    Example:
+        >>> station = StationSim(steps=300)
+        >>> curves = station.summary("rand(Fd + Fc)", runs=10, seed=1)
+        >>> curves.shape  # a row for each of 300 steps and 2 exits
+        (600, 7)
     """
 
     factors: ClassVar[tuple[str, ...]] = PAPER_FACTORS
@@ -78,12 +87,12 @@ class StationSim:
 
     @property
     def entrance_points(self) -> list[Point]:
-        """Where the entrances are."""
+        """The (x, y) of each entrance."""
         return self._gates[0][["x", "y"]].tolist()
 
     @property
     def exit_points(self) -> list[Point]:
-        """Where the exits are, in the order of their numbers."""
+        """The (x, y) of each exit, in the order of their numbers."""
         return self._gates[1][["x", "y"]].tolist()
 
     def summary(
@@ -95,21 +104,39 @@ class StationSim:
     ) -> pd.DataFrame:
         """The mean and SD over runs of cumulative exits and of flow, a row per step and exit.
 
-        Runs are spread over `workers` threads (default: all cores), which changes no result.
+        Args:
+            rule: How agents choose an exit, such as "rand(Fd + Fc)".
+            runs: The number of runs.
+            seed: Makes the result repeatable. By default the runs are new each time.
+            workers: The number of threads, by default one for each core. It changes no result.
+
+        Returns:
+            A table of steps x exits rows. It has the `step` and the `exit`, both from 0; the
+            agents that have left there so far (`cumulative_mean`, `cumulative_sd`); those that
+            left there in that step (`flow_mean`, `flow_sd`); and the number of `runs`.
         """
-        return curves_table(self._curves(self._departures(rule, runs, seed, workers)), runs)
+        departures = self._departures(rule, runs, seed, workers)
+        return curves_table(self._curves(departures), runs)
 
     def run(self, rule: Rule | str, seed: int | None = None) -> StationRun:
-        """Record one run in full. It is the first run of `summary` with the same seed."""
+        """Record one run in full. It is the first run of `summary` with the same seed.
+
+        Args:
+            rule: How agents choose an exit, such as "rand(Fd + Fc)".
+            seed: Makes the result repeatable. By default the run is new each time.
+
+        Returns:
+            The tables of the agents and of their trails.
+        """
         seed = resolve_seed(seed)
-        journeys = self._simulate(rule, 1, seed, 1)[0]
-        # The first pass tells how long the trail of the second will be.
+        # The run is simulated twice. The first pass tells how many rows the trail needs.
+        journeys = self._simulate(rule, runs=1, seed=seed, workers=1)[0]
         entered = journeys[journeys["entered"] >= 0]
-        last = np.where(entered["left"] >= 0, entered["left"], self.steps - 1)
-        rows = int((last - entered["entered"] + 1).sum())
+        last_step = np.where(entered["left"] >= 0, entered["left"], self.steps - 1)
+        rows = int((last_step - entered["entered"] + 1).sum())
         _within_memory("In a recorded run, agents x their steps on the floor", rows)
         trail = np.empty(rows, TRAIL)
-        self._simulate(rule, 1, seed, 1, trail)
+        self._simulate(rule, runs=1, seed=seed, workers=1, trail=trail)
         return tabulate_run(journeys, trail, self._gates[1], self.gate_space, seed)
 
     def _departures(
@@ -120,6 +147,7 @@ class StationSim:
         return in_order(np.stack([journeys["left"], journeys["exit"]], axis=1))
 
     def _curves(self, departures: np.ndarray) -> np.ndarray:
+        """(statistics, exits, steps): what `summary` tabulates."""
         return exit_curves(departures, len(self._gates[1]), int(self.steps))
 
     def _simulate(
@@ -130,22 +158,24 @@ class StationSim:
         workers: int | None,
         trail: np.ndarray | None = None,
     ) -> np.ndarray:
+        """(runs, agents) JOURNEY records. `trail`, if given, is filled too."""
         _within_memory("runs x agents", whole_number("runs", runs) * self.agents)
-        choice = _as_choice(as_rule(rule, self.factors))
-        entrances, gates = self._gates
+        exit_rule = _as_exit_rule(as_rule(rule, self.factors))
+        entrances, exits = self._gates
         stream = np.uint64(derive_seed(seed, "station"))
         journeys = np.empty((runs, self.agents), JOURNEY)
         rows = np.empty(0, TRAIL) if trail is None else trail
 
         def fill(start: int, stop: int) -> None:
             part = journeys[start:stop]
-            simulate_runs(self._settings, entrances, gates, choice, stream, start, part, rows)
+            simulate_runs(self._settings, entrances, exits, exit_rule, stream, start, part, rows)
 
         fill_in_threads(fill, int(runs), workers)
         return journeys
 
     @cached_property
     def _gates(self) -> tuple[np.ndarray, np.ndarray]:
+        """The GATE records of the entrances, and those of the exits."""
         entrances, exits, widths = self.entrances, self.exits, self.exit_widths
         if entrances is None:
             entrances = [(0, self.height * quarter / 4) for quarter in (1, 2, 3)]
@@ -170,16 +200,18 @@ class StationSim:
         given = vars(self) | vars(people) | {"speed_step": people.speed_step}
         given["youngest"], given["oldest"] = people.ages
         # Fixed types, or width=150 and width=150.0 would each compile the kernel.
-        whole = ("agents", "steps", "waves", "youngest", "oldest")
+        integers = ("agents", "steps", "waves", "youngest", "oldest")
         return Settings._make(
-            (int if name in whole else float)(given[name]) for name in Settings._fields
+            int(given[name]) if name in integers else float(given[name])
+            for name in Settings._fields
         )
 
 
-def _as_choice(rule: Rule) -> Choice:
+def _as_exit_rule(rule: Rule) -> ExitRule:
     plain = rule.simplified()
-    weights, sign = plain.weights, -1.0 if plain.selector == "min" else 1.0
-    # Scaled so that one tolerance for ties suits small and large weights.
+    weights = plain.weights
+    sign = -1.0 if plain.selector == "min" else 1.0
+    # The largest weight becomes 1, so that one tolerance for ties suits every rule.
     scale = sign / max(map(abs, weights.values()), default=1)
-    d, c, w, g, a = (scale * weights.get(name, 0) for name in PAPER_FACTORS)
-    return Choice(plain.selector == "rand", (d, c, w, g, a))
+    scaled = tuple(scale * weights.get(name, 0) for name in PAPER_FACTORS)
+    return ExitRule(random=plain.selector == "rand", weights=scaled)

@@ -1,4 +1,4 @@
-"""Walking: plans for eight agents at once, and the careful move of one whose plan is unusual."""
+"""Walking: plans for a vector of walkers at once, and the careful move of a single walker."""
 
 from __future__ import annotations
 
@@ -10,53 +10,60 @@ from igsslab.models.station.neighbours import blocked
 from igsslab.models.station.records import (
     EXIT,
     GONE,
+    NEEDS_CARE,
     NEW_EXIT,
     NEW_X,
     NEW_Y,
+    OLD_X,
+    OLD_Y,
     STATUS,
     TOP_SPEED,
-    UNUSUAL,
     WALKING,
-    X0,
-    Y0,
     Floor,
     Settings,
     X,
     Y,
 )
 
+# Slightly above 1, so that rounding cannot hide that a step may end within `gate_space` of an exit.
+_ROUNDING_MARGIN = 1.001
+
 
 @helper
-def plan_steps(
-    station: Settings, gates: np.ndarray, floor: Floor, start: int, chosen: Vector
-) -> None:
-    """Aim the walkers in the lanes from `start` at their exits, and try top speed."""
-    walkers = floor.walkers
-    x, y, former = load(walkers, X0, start), load(walkers, Y0, start), load(walkers, EXIT, start)
-    for index in range(len(gates)):
-        gate = gates[index]
+def plan_steps(station: Settings, floor: Floor, start: int, chosen: Vector) -> None:
+    """Plan a step at top speed towards the `chosen` exits, for the vector of walkers at `start`."""
+    walkers, exits = floor.walkers, floor.exits
+    x, y = load(walkers, OLD_X, start), load(walkers, OLD_Y, start)
+
+    # A walker that is close to the wall of its present exit keeps that exit.
+    present_exit = load(walkers, EXIT, start)
+    for index in range(len(exits)):
+        gate = exits[index]
         to_wall = (gate["x"] - x) * gate["out_x"] + (gate["y"] - y) * gate["out_y"]
-        committed = where(former == index, to_wall <= station.commit_distance, 0)
+        committed = where(present_exit == index, to_wall <= station.commit_distance, 0)
         chosen = where(committed, index, chosen)
+
     to_x = to_y = closeness = broadcast(0)
-    for index in range(len(gates)):
-        to_x = where(chosen == index, gates[index]["x"] - x, to_x)
-        to_y = where(chosen == index, gates[index]["y"] - y, to_y)
+    for index in range(len(exits)):
+        to_x = where(chosen == index, exits[index]["x"] - x, to_x)
+        to_y = where(chosen == index, exits[index]["y"] - y, to_y)
         closeness = where(chosen == index, load(floor.closeness, index, start), closeness)
+
     speed = load(walkers, TOP_SPEED, start)
-    far_from_exit = (speed + 1.001 * station.gate_space) * closeness <= 1
-    routine = where(load(walkers, STATUS, start) == WALKING, far_from_exit, 0)
-    share = where(routine, speed * closeness, 0)
+    status = load(walkers, STATUS, start)
+    far_from_exit = (speed + _ROUNDING_MARGIN * station.gate_space) * closeness <= 1
+    routine = where(status == WALKING, far_from_exit, 0)
+    share_of_way = where(routine, speed * closeness, 0)
     store(walkers, NEW_EXIT, start, chosen)
-    store(walkers, NEW_X, start, x + share * to_x)
-    store(walkers, NEW_Y, start, y + share * to_y)
-    store(walkers, UNUSUAL, start, where(routine, 0, load(walkers, STATUS, start) > GONE))
+    store(walkers, NEW_X, start, x + share_of_way * to_x)
+    store(walkers, NEW_Y, start, y + share_of_way * to_y)
+    store(walkers, NEEDS_CARE, start, where(routine, 0, status > GONE))
 
 
 @helper
 def follow_plans(walkers: np.ndarray, start: int) -> bool:
-    """Move all the lanes from `start` at once if no plan is unusual. Return whether they moved."""
-    if total(load(walkers, UNUSUAL, start)):
+    """Move the vector of walkers at `start`, unless one needs care. Return whether they moved."""
+    if total(load(walkers, NEEDS_CARE, start)):
         return False
     store(walkers, X, start, load(walkers, NEW_X, start))
     store(walkers, Y, start, load(walkers, NEW_Y, start))
@@ -65,19 +72,21 @@ def follow_plans(walkers: np.ndarray, start: int) -> bool:
 
 
 @helper
-def advance(
-    station: Settings, gates: np.ndarray, floor: Floor, count: int, slot: int
-) -> tuple[int, bool]:
+def try_speeds(station: Settings, floor: Floor, count: int, slot: int) -> tuple[int, bool]:
     """Step at the highest free speed. Return the number of blocked tries, and whether all were."""
-    walkers, index = floor.walkers, int(floor.walkers[EXIT, slot])
-    gate, closeness = gates[index], floor.closeness[index, slot]
-    x0, y0 = walkers[X, slot], walkers[Y, slot]
-    speed, collisions = walkers[TOP_SPEED, slot], 0
+    walkers = floor.walkers
+    exit_number = int(walkers[EXIT, slot])
+    gate = floor.exits[exit_number]
+    closeness = floor.closeness[exit_number, slot]
+    old_x, old_y = walkers[X, slot], walkers[Y, slot]
+    speed = walkers[TOP_SPEED, slot]
+    collisions = 0
     while speed > station.speed_min:
-        share = speed * closeness
-        x, y = x0 + share * (gate["x"] - x0), y0 + share * (gate["y"] - y0)
-        # Exits are on the walls, so a step leaves the floor just when it passes the exit.
-        if share <= 1 and not blocked(station, floor, count, slot, gate, x, y):
+        share_of_way = speed * closeness
+        x = old_x + share_of_way * (gate["x"] - old_x)
+        y = old_y + share_of_way * (gate["y"] - old_y)
+        # Exits are on the walls, so a step that passes the exit would leave the floor.
+        if share_of_way <= 1 and not blocked(station, floor, count, slot, gate, x, y):
             walkers[X, slot], walkers[Y, slot] = x, y
             return collisions, False
         collisions += 1
@@ -87,7 +96,8 @@ def advance(
 
 @helper
 def wiggle(station: Settings, gate: np.void, walkers: np.ndarray, slot: int, chance: float) -> None:
-    """Sidestep parallel to the exit's wall, either way or not at all."""
-    shift = (int(3 * chance) - 1) * min(station.max_wiggle, walkers[TOP_SPEED, slot])
+    """Sidestep parallel to the exit's wall, either way or not at all, by a uniform `chance`."""
+    direction = int(3 * chance) - 1
+    shift = direction * min(station.max_wiggle, walkers[TOP_SPEED, slot])
     walkers[X, slot] = min(max(walkers[X, slot] + shift * abs(gate["out_y"]), 0.0), station.width)
     walkers[Y, slot] = min(max(walkers[Y, slot] + shift * abs(gate["out_x"]), 0.0), station.height)

@@ -14,9 +14,9 @@ class StationRun:
 
     Attributes:
         agents: A row per agent: its `entrance`, `age`, `gender` and `top_speed`; the steps at which
-            it `entered` and `left`, and its `exit`; its `evacuation_time` in steps; its `delay`
-            over a straight walk at top speed; and its numbers of `collisions` and `wiggles`.
-            What had not happened by the last step is missing.
+            it `entered` and `left`, and its `exit`; its `evacuation_time` in steps; its `delay`,
+            the steps that it took more than a straight walk at top speed; and its numbers of
+            `collisions` and `wiggles`. What had not happened by the last step is missing.
         trails: A row per agent and step on the floor: `x`, `y`, the `exit` that it aims for, the
             number of speeds at which it was blocked (`collisions`), and whether it `wiggled`.
         seed: The seed that repeats the run.
@@ -44,6 +44,7 @@ class StationRun:
 
 
 def _missing_as_na(values: np.ndarray) -> pd.arrays.IntegerArray:
+    """The kernel writes -1 for what has not happened."""
     return pd.arrays.IntegerArray(values.astype(np.int64), values < 0)
 
 
@@ -56,10 +57,10 @@ def tabulate_run(
         | {name: _missing_as_na(journeys[name]) for name in ("entered", "left", "exit")}
     ).rename_axis("agent")
     gate = exits[journeys["exit"]]
-    straight = np.hypot(gate["x"] - journeys["start_x"], gate["y"] - journeys["start_y"])
-    unhindered = np.maximum(straight - gate_space, 0) / journeys["top_speed"]
+    distance = np.hypot(gate["x"] - journeys["start_x"], gate["y"] - journeys["start_y"])
+    unhindered_time = np.maximum(distance - gate_space, 0) / journeys["top_speed"]
     agents["evacuation_time"] = agents["left"] - agents["entered"]
-    agents["delay"] = agents["evacuation_time"].astype(float) - unhindered
+    agents["delay"] = agents["evacuation_time"].astype(float) - unhindered_time
     for column, field in (("collisions", "collisions"), ("wiggles", "wiggled")):
         agents[column] = np.bincount(trail["agent"], trail[field], len(journeys)).astype(int)
     trails = pd.DataFrame(trail).assign(exit=_missing_as_na(trail["exit"]))

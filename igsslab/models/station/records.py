@@ -1,4 +1,4 @@
-"""The records in which a station, a rule and the agents reach the kernel."""
+"""The arrays and tuples in which a station, a rule and the agents reach the kernel."""
 
 from __future__ import annotations
 
@@ -32,60 +32,23 @@ class Settings(NamedTuple):
     empty_crowd: float
 
 
-class Choice(NamedTuple):
-    """A rule as data. `min` arrives as `max` of the negated weights."""
+class ExitRule(NamedTuple):
+    """A rule as data. A `min` rule arrives as `max` with the weights negated."""
 
-    random: bool
-    weights: tuple[float, float, float, float, float]
+    random: bool  # whether the selector is `rand`
+    weights: tuple[float, ...]  # of the five factors
 
 
-# (out_x, out_y) is the unit vector that points out through the gate's wall.
+# An entrance or an exit. (out_x, out_y) is the unit vector that points out through its wall, and
+# width_share is an exit's share of the width of all exits.
 GATE = np.dtype([(name, "f8") for name in ("x", "y", "out_x", "out_y", "width_share")], align=True)
 
-# One agent's whole run. The last three fields are -1 until they happen.
+# One agent's whole run. `entered` and `left` are steps. They and `exit` are -1 until they happen.
 JOURNEY = np.dtype(
     [(name, "f8") for name in ("start_x", "start_y", "top_speed")]
     + [(name, "i4") for name in ("entrance", "age", "gender", "entered", "exit", "left")],
     align=True,
 )
-
-# The rows of the table of walkers, whose columns ("slots") are the agents now on the floor.
-X, Y, AGENT, TOP_SPEED, OWN_AGE, OWN_GENDER, EXIT, STATUS = range(8)
-LASTING_ROWS = 8
-# Worked out anew each step: where the walker stood at its start, and its draw for `rand`.
-X0, Y0, CELL, CHANCE = range(8, 12)
-# Its plan: the exit, the end of a step at top speed, the first of the four cells around that
-# point, and whether the walker needs a turn of its own: it arrives, may leave, or has company.
-NEW_EXIT, NEW_X, NEW_Y, CORNER, UNUSUAL = range(12, 17)
-WALKER_ROWS = 17
-
-GONE, ARRIVING, WALKING = range(3)
-
-# Who is near an exit, and the part of its score that is the same for everyone of a gender.
-NEARBY = np.dtype(
-    [(name, "f8") for name in ("people", "age_total", "gender_total", "mean_age")]
-    + [("shared_score", "f8", 2)],
-    align=True,
-)
-
-
-class Floor(NamedTuple):
-    """Working memory, reused from run to run.
-
-    The floor is cut into square cells, with a margin. Each cell chains its walkers by slot + 1,
-    from `heads[cell]` through `links[slot]` until 0.
-    """
-
-    walkers: np.ndarray  # (WALKER_ROWS, slots)
-    closeness: np.ndarray  # (exits, slots): 1 / distance at the start of the step
-    scores: np.ndarray  # (exits, VECTOR_SIZE)
-    nearby: np.ndarray  # (exits,) NEARBY
-    heads: np.ndarray  # (cells,)
-    occupants: np.ndarray  # (cells,)
-    links: np.ndarray  # (slots,)
-    cells_per_unit: float
-    columns: int
-
 
 # One agent at the end of one step.
 TRAIL = np.dtype(
@@ -95,3 +58,51 @@ TRAIL = np.dtype(
     + [("wiggled", "?")],
     align=True,
 )
+
+# A "walker" is an agent that is now on the floor. The table of walkers has a column, its "slot",
+# for each, in the order of the agents' numbers. These rows last from step to step:
+X, Y, AGENT, TOP_SPEED, OWN_AGE, OWN_GENDER, EXIT, STATUS = range(8)
+LASTING_ROWS = 8
+# These rows are worked out anew in each step:
+OLD_X, OLD_Y = 8, 9  # where the walker stood at the start of the step
+CELL = 10  # the cell of the neighbour grid in which it stood
+CHANCE = 11  # its uniform draw for the selector `rand`
+NEW_EXIT = 12  # the exit that it plans to head for
+NEW_X, NEW_Y = 13, 14  # where a step at top speed would take it
+CORNER = 15  # the first of the 2 x 2 cells around that point
+NEEDS_CARE = 16  # not 0 if the plan may not hold: the walker arrives, may leave or may be blocked
+WALKER_ROWS = 17
+
+GONE, ARRIVING, WALKING = range(3)  # the values of STATUS
+
+# The crowd near one exit. Genders are 0 and 1, so gender_total counts those of gender 1.
+# shared_score is the exit's weighted Fc + Fw + Fg, for a walker of each gender.
+NEARBY = np.dtype(
+    [(name, "f8") for name in ("people", "age_total", "gender_total", "mean_age")]
+    + [("shared_score", "f8", 2)],
+    align=True,
+)
+
+
+class NeighbourGrid(NamedTuple):
+    """The floor cut into square cells, with a margin. Each cell has a linked list of its walkers.
+
+    A link is a walker's slot + 1, so that 0 can end the list.
+    """
+
+    heads: np.ndarray  # (cells,): the link to a cell's first walker
+    links: np.ndarray  # (slots,): the link to the next walker in the same cell
+    occupants: np.ndarray  # (cells,): the number of walkers
+    cells_per_unit: float
+    columns: int
+
+
+class Floor(NamedTuple):
+    """The exits, and the working memory that is reused from run to run."""
+
+    exits: np.ndarray  # (exits,) GATE
+    nearby: np.ndarray  # (exits,) NEARBY
+    walkers: np.ndarray  # (WALKER_ROWS, slots)
+    closeness: np.ndarray  # (exits, slots): 1 / distance at the start of the step
+    scores: np.ndarray  # (exits, VECTOR_SIZE): for the walkers that are choosing just now
+    grid: NeighbourGrid
