@@ -14,11 +14,17 @@ from igsslab.models.influenza.town import AGES, HOUSEHOLD_SIZES, Town, populate
 from igsslab.tables.columns import find_column, match_name, numbers_in
 from igsslab.tables.read import TableSource, read_table
 
-EARTH_RADIUS = 6_371_009  # metres
+EARTH_RADIUS = 6_371_009  # the mean radius, in metres
 OLDEST = 99  # closes an open-ended age band
-_LONGITUDE, _LATITUDE = ("longitude", "lon", "lng", "long"), ("latitude", "lat")
+# Rules of thumb: more than 20 homes within 2 "metres" means that x and y are really degrees.
+_SUSPECT_HOMES = 20
+_SUSPECT_EXTENT = 2
+
+_LONGITUDE = ("longitude", "lon", "lng", "long")
+_LATITUDE = ("latitude", "lat")
 _WEIGHT = ("share", "weight", "count", "households", "people", "population", "percent")
-_TABLES = ("homes", "schools", "workplaces", "ages", "household_sizes")
+_SITES = ("homes", "schools", "workplaces")
+_TABLES = (*_SITES, "ages", "household_sizes")
 
 
 def build_town(
@@ -37,47 +43,74 @@ def build_town(
     Args:
         folder: Holds files named after the tables below, such as homes.csv. A table given as an
             argument takes the place of its file.
-        homes, schools, workplaces: Columns `x` and `y` in metres, or `longitude` and `latitude`.
+        homes: A file or DataFrame with a row for each home, and the columns `x` and `y` in
+            metres, or `longitude` and `latitude` in degrees.
+        schools: A row for each school, with the same columns.
+        workplaces: A row for each workplace, with the same columns.
         ages: Columns `age_min`, `age_max` (inclusive; empty for "and over") and `share`, or just
             `age` and `share`. Optional.
         household_sizes: Columns `size` and `share`. Optional. Shares need not sum to 1.
         name: The label for figures. By default the folder's.
         seed: Fixes the households and ages.
+
+    Returns:
+        The town, for `Influenza(town=...)`. Its positions are in metres.
+
+    Example:
+        >>> import pandas as pd
+        >>> sites = pd.DataFrame({"x": [0, 300, 900], "y": [0, 400, 100]})
+        >>> couples = pd.DataFrame({"size": [2], "share": [1]})
+        >>> build_town(homes=sites, schools=sites[:1], workplaces=sites, household_sizes=couples)
+        <Town: 6 people, 3 homes, 1 schools, 3 workplaces>
     """
     given = dict(zip(_TABLES, (homes, schools, workplaces, ages, household_sizes), strict=True))
     sources = {} if folder is None else _files_in(Path(folder))
     sources |= {table: source for table, source in given.items() if source is not None}
-    if missing := [table for table in _TABLES[:3] if table not in sources]:
-        raise InputError(
-            f"A town needs a table of {missing[0]}: a {missing[0]}.csv, or {missing[0]}=."
-        )
+    for table in _SITES:
+        if table not in sources:
+            raise InputError(f"A town needs a table of {table}: a {table}.csv, or {table}=.")
     tables = {table: read_table(source) for table, source in sources.items()}
 
-    def read(table: str, reader: Callable[[pd.DataFrame], np.ndarray]) -> np.ndarray:
-        try:
-            return reader(tables[table])
-        except InputError as error:
-            raise InputError(f"In the table of {table}: {error}") from None
+    home_points, school_points, workplace_points = _positions(tables)
+    age_bands, sizes = AGES, HOUSEHOLD_SIZES
+    if "ages" in tables:
+        age_bands = _read(tables, "ages", _age_bands)
+    if "household_sizes" in tables:
+        sizes = _read(tables, "household_sizes", _sizes)
+    if not name:
+        name = Path(folder).resolve().name if folder else "Town"
+    seed = whole_number("seed", seed, least=0)
+    return populate(name, home_points, school_points, workplace_points, age_bands, sizes, seed)
 
-    # Degrees only where some table has no metres, and then for all, since they cannot be mixed.
-    in_degrees = not all(match_name("x", tables[table].columns) for table in _TABLES[:3])
-    in_degrees &= any(match_name(n, tables[t].columns) for t in _TABLES[:3] for n in _LONGITUDE)
-    sites = [read(table, _degrees if in_degrees else _metres) for table in _TABLES[:3]]
-    whole_number("The number of homes", len(sites[0]))
+
+def _read(
+    tables: dict[str, pd.DataFrame], name: str, reader: Callable[[pd.DataFrame], np.ndarray]
+) -> np.ndarray:
+    """Apply `reader` to one table, and name that table in any error."""
+    try:
+        return reader(tables[name])
+    except InputError as error:
+        raise InputError(f"In the table of {name}: {error}") from None
+
+
+def _positions(tables: dict[str, pd.DataFrame]) -> list[np.ndarray]:
+    """The (n, 2) positions in metres of the homes, of the schools and of the workplaces."""
+    headers = [tables[name].columns for name in _SITES]
+    all_have_x = all(match_name("x", header) for header in headers)
+    any_has_longitude = any(match_name(word, header) for header in headers for word in _LONGITUDE)
+    # Metres and degrees cannot be mixed. If one table needs degrees, all are read in degrees.
+    in_degrees = any_has_longitude and not all_have_x
+    sites = [_read(tables, name, _radians if in_degrees else _metres) for name in _SITES]
+    homes = sites[0]
+    whole_number("The number of homes", len(homes))
     if in_degrees:
-        sites = [_project(points, sites[0]) for points in sites]
-    elif np.ptp(sites[0], axis=0).max() < 2 < len(sites[0]) / 10:
+        return [_project(points, homes) for points in sites]
+    if len(homes) > _SUSPECT_HOMES and np.ptp(homes, axis=0).max() < _SUSPECT_EXTENT:
         raise InputError(
-            "All homes lie within 2 metres of each other. If x and y are degrees, name the columns "
-            "longitude and latitude."
+            f"All homes lie within {_SUSPECT_EXTENT} metres of each other. If x and y are degrees, "
+            "name the columns longitude and latitude."
         )
-    return populate(
-        name or (Path(folder).resolve().name if folder else "Town"),
-        *(sites[0], sites[1], sites[2]),
-        read("ages", _age_bands) if "ages" in tables else AGES,
-        read("household_sizes", _sizes) if "household_sizes" in tables else HOUSEHOLD_SIZES,
-        whole_number("seed", seed, least=0),
-    )
+    return sites
 
 
 def _files_in(folder: Path) -> dict[str, TableSource]:
@@ -101,7 +134,8 @@ def _metres(table: pd.DataFrame) -> np.ndarray:
     return np.column_stack([_column(table, "x", "x_m"), _column(table, "y", "y_m")])
 
 
-def _degrees(table: pd.DataFrame) -> np.ndarray:
+def _radians(table: pd.DataFrame) -> np.ndarray:
+    """Read longitudes and latitudes in degrees, and return them in radians."""
     points = np.column_stack([_column(table, *_LONGITUDE), _column(table, *_LATITUDE)])
     if (np.abs(points) > (360, 90)).any():
         raise InputError("Latitudes must be within ±90. Check whether the columns are swapped.")
@@ -110,12 +144,16 @@ def _degrees(table: pd.DataFrame) -> np.ndarray:
 
 def _project(points: np.ndarray, homes: np.ndarray) -> np.ndarray:
     """Metres east and north of the homes' centre; true to 1% across 100 km at mid-latitudes."""
-    longitude, latitude = np.angle(np.exp(1j * homes[:, 0]).mean()), homes[:, 1].mean()
-    east = np.angle(np.exp(1j * (points[:, 0] - longitude))) * np.cos(latitude)
-    return EARTH_RADIUS * np.column_stack([east, points[:, 1] - latitude])
+    # Longitudes are handled as points on a circle, so that a town may span the date line.
+    centre_longitude = np.angle(np.exp(1j * homes[:, 0]).mean())
+    centre_latitude = homes[:, 1].mean()
+    east = np.angle(np.exp(1j * (points[:, 0] - centre_longitude))) * np.cos(centre_latitude)
+    north = points[:, 1] - centre_latitude
+    return EARTH_RADIUS * np.column_stack([east, north])
 
 
 def _weighted(table: pd.DataFrame, *columns: np.ndarray) -> np.ndarray:
+    """Stack these columns of whole numbers, with the table's shares as the last column."""
     weights = _column(table, *_WEIGHT, least=0)
     if not weights.any():
         raise InputError("Every share is 0. Give at least one row a share.")
@@ -130,7 +168,8 @@ def _age_bands(table: pd.DataFrame) -> np.ndarray:
         oldest = numbers_in(table, find_column(table, "age_max"))
         open_ended = np.isnan(oldest) & (youngest == youngest.max(initial=0))
         oldest = np.where(open_ended, np.maximum(youngest, OLDEST), oldest)
-    if (wrong := ~(oldest >= youngest)).any():
+    wrong = np.isnan(oldest) | (oldest < youngest)
+    if wrong.any():
         raise InputError(f"Data row {wrong.argmax() + 1} needs an age_max of at least its age_min.")
     return _weighted(table, youngest, oldest)
 

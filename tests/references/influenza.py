@@ -6,6 +6,7 @@ import numba
 import numpy as np
 
 SUSCEPTIBLE, EXPOSED, INFECTIOUS, RECOVERED = range(4)
+DEFAULTS = {"latent_days": 3, "infectious_days": 7, "import_rate": 0, "home_share": 2 / 3}
 
 
 def groups(labels):
@@ -21,7 +22,9 @@ class DayLoop:
         self.weeks = weeks
 
     def __call__(self, parameters, seed):
-        return season(*self.network, self.weeks, seed, **parameters)
+        # Always all of them, and as floats, so that Numba compiles only one version.
+        values = {name: float(value) for name, value in (DEFAULTS | parameters).items()}
+        return season(*self.network, self.weeks, seed, **values)
 
 
 @numba.njit(inline="always")
@@ -40,10 +43,10 @@ def between(state, start, stop):
     return start + int(uniform(state) * (stop - start))
 
 
-@numba.njit
+@numba.njit(cache=True)
 def season(
     households, places, has_place, weeks, seed, intro_rate, reproduction, infection_rate,
-    latent_days=3.0, infectious_days=7.0, import_rate=0.0, home_share=2 / 3,
+    latent_days, infectious_days, import_rate, home_share,
 ):  # fmt: skip
     np.random.seed(seed)
     rng = np.array([np.random.randint(1, 2**62)], np.uint64)

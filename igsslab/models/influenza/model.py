@@ -22,7 +22,7 @@ from igsslab.models.influenza.kernel import (
 from igsslab.models.influenza.town import Town
 from igsslab.seeds import derive_seed, resolve_seed
 
-MAX_WEEKS = 5_000
+MAX_WEEKS = 5_000  # so that the number of a day fits in the kernel's 16 bits
 _LIMITS = {
     "intro_rate": (0, 1),
     "reproduction": (0, 1_000),
@@ -46,20 +46,25 @@ class Influenza:
 
     - `intro_rate`: the share of people exposed on day 0.
     - `reproduction`: the mean number of contacts that an infectious person makes in a day.
-    - `infection_rate`: the chance that a contact infects. Only its product with the last matters.
+    - `infection_rate`: the chance that a contact infects. Only its product with `reproduction`
+      matters.
 
     The settings below, from `latent_days` on, may be given as parameters too, and so calibrated.
 
     Args:
         weeks: The length of the season.
-        town: By default a synthetic one with the paper's counts.
-        latent_days, infectious_days: Mean durations. Each ends with chance 1 / mean a day.
+        town: Where people live and meet. By default a synthetic town with the paper's counts.
+        latent_days: The mean number of days from exposure to being infectious. This stage ends
+            with chance 1 / mean each day.
+        infectious_days: The mean number of days of being infectious, which ends in the same way.
         import_rate: Exposures from outside the town during the season, per person and week.
         home_share: The share of contacts made at home. The rest are at school or work.
 
-    >>> flu = Influenza(weeks=33)
-    >>> len(flu({"intro_rate": 0.001, "reproduction": 2.4, "infection_rate": 0.25}, seed=1))
-    33
+    Example:
+        >>> flu = Influenza(weeks=33)
+        >>> weekly = flu({"intro_rate": 0.001, "reproduction": 2.4, "infection_rate": 0.25}, seed=1)
+        >>> weekly.shape
+        (33,)
     """
 
     releases_gil: ClassVar[bool] = True
@@ -110,7 +115,16 @@ class Influenza:
         return self._settings["home_share"]
 
     def __call__(self, parameters: Mapping[str, float], seed: int | None = None) -> pd.Series:
-        """The number infectious on the last day of each week, indexed by `week` from 0."""
+        """Simulate one season.
+
+        Args:
+            parameters: `intro_rate`, `reproduction` and `infection_rate`, and any settings to
+                override. See the class.
+            seed: Makes the result repeatable. By default the season is new each time.
+
+        Returns:
+            The number of people infectious on the last day of each week, indexed by `week` from 0.
+        """
         daily = self._simulate(parameters, seed, np.empty(0, CASE))
         weeks = pd.RangeIndex(self.weeks, name="week")
         return pd.Series(daily[6::7], weeks, name="infectious")
@@ -118,35 +132,53 @@ class Influenza:
     def infections(self, parameters: Mapping[str, float], seed: int | None = None) -> pd.DataFrame:
         """A row per infection, in the very season that a call with this seed gives.
 
-        It has the `person` and their `age`; the `day` and `week` of exposure; the first day of
-        being infectious (`onset`) and of being no longer (`recovery`), if within the season; the
-        `infector`; the `setting` (introduced, home, school or work); and the position in metres of
-        that setting (`x`, `y`) and of the person's home (`home_x`, `home_y`).
+        Args:
+            parameters: As for a call of the model.
+            seed: As for a call of the model.
+
+        Returns:
+            A table in the order of exposure. It has the `person` and their `age`; the `day` and
+            `week` of exposure; the first day of being infectious (`onset`) and of being no longer
+            infectious (`recovery`), if within the season; the `infector`; the `setting`
+            (introduced, home, school or work); and the position in metres of that setting (`x`,
+            `y`) and of the person's home (`home_x`, `home_y`).
         """
-        town, cases = self.town, np.full(self.town.population, -1, CASE)
-        self._simulate(parameters, seed, cases)
-        person = np.flatnonzero(cases["day"] >= 0)
-        cases, place, home = cases[person], town.place[person], town.homes[town.home[person]]
-        away, site = cases["setting"] == AT_PLACE, home.copy()
-        site[away] = np.concatenate([town.schools, town.workplaces])[place[away]]
-        settings = [cases["setting"] == AT_HOME, away & (place < len(town.schools)), away]
+        town = self.town
+        everyone = np.full(town.population, -1, CASE)
+        self._simulate(parameters, seed, everyone)
+        person = np.flatnonzero(everyone["day"] >= 0)
+        cases = everyone[person]
+
+        place = town.place[person]
+        at_home = cases["setting"] == AT_HOME
+        at_place = cases["setting"] == AT_PLACE
+        at_school = at_place & (place < len(town.schools))
+        home = town.homes[town.home[person]]
+        site = home.copy()
+        site[at_place] = np.concatenate([town.schools, town.workplaces])[place[at_place]]
+
+        def column(name: str, unknown: int) -> pd.arrays.IntegerArray:
+            return pd.arrays.IntegerArray(cases[name].astype(np.int64), cases[name] == unknown)
+
+        after_season = 7 * self.weeks
         table = pd.DataFrame(
             {
                 "person": person,
                 "age": town.age[person],
                 "day": cases["day"],
                 "week": cases["day"] // 7,
+                "onset": column("onset", unknown=after_season),
+                "recovery": column("recovery", unknown=after_season),
+                "infector": column("infector", unknown=-1),
+                "setting": np.select(
+                    [at_home, at_school, at_place], ["home", "school", "work"], "introduced"
+                ),
+                "x": site[:, 0],
+                "y": site[:, 1],
+                "home_x": home[:, 0],
+                "home_y": home[:, 1],
             }
-            | {name: pd.array(cases[name], "Int64") for name in ("onset", "recovery", "infector")}
-            | {"setting": np.select(settings, ["home", "school", "work"], "introduced")}
-            | {"x": site[:, 0], "y": site[:, 1], "home_x": home[:, 0], "home_y": home[:, 1]}
         )
-        for name, unknown in (
-            ("onset", 7 * self.weeks),
-            ("recovery", 7 * self.weeks),
-            ("infector", -1),
-        ):
-            table[name] = table[name].mask(table[name] == unknown)
         return table.sort_values("day", kind="stable", ignore_index=True)
 
     def __repr__(self) -> str:
@@ -155,15 +187,16 @@ class Influenza:
     def _simulate(
         self, parameters: Mapping[str, float], seed: int | None, cases: np.ndarray
     ) -> np.ndarray:
+        """Return the number infectious on each day, and fill `cases` unless it is empty."""
         given = self._settings | _checked(parameters)
         if missing := [name for name in _LIMITS if name not in given]:
             raise InputError(f"Influenza needs a value for {' and '.join(missing)}.")
-        effective = given["reproduction"] * given["infection_rate"]
+        infectious_contacts = given["reproduction"] * given["infection_rate"]
         disease = Disease(
             first_cases=round(given["intro_rate"] * self.town.population),
             import_rate=given["import_rate"] / 7,
-            home_rate=effective * given["home_share"],
-            place_rate=effective * (1 - given["home_share"]),
+            home_rate=infectious_contacts * given["home_share"],
+            place_rate=infectious_contacts * (1 - given["home_share"]),
             onset_chance=1 / given["latent_days"],
             recovery_chance=1 / given["infectious_days"],
         )
@@ -176,21 +209,25 @@ class Influenza:
 def _checked(parameters: Mapping[str, float]) -> dict[str, float]:
     if not hasattr(parameters, "items"):
         raise InputError(f"The parameters must be a dict of names and values, not {parameters!r}.")
-    return {
-        name: number(name, value, *_LIMITS[one_of("parameter", name, _LIMITS)]) + 0.0
-        for name, value in parameters.items()
-    }
+    checked = {}
+    for name, value in parameters.items():
+        least, most = _LIMITS[one_of("parameter", name, _LIMITS)]
+        # Adding 0 turns -0.0 into 0.0. The kernel divides by rates, and needs +inf as the result.
+        checked[name] = number(name, value, least, most) + 0.0
+    return checked
 
 
 def _connect(town: Town) -> Network:
-    starts = np.flatnonzero(np.diff(town.home, prepend=-1))
-    sizes = np.diff(starts, append=town.population)
+    """List the members of each household and of each place."""
+    household_starts = np.flatnonzero(np.diff(town.home, prepend=-1))
+    sizes = np.diff(household_starts, append=town.population)
     people = np.empty(town.population, PERSON)
-    people["household"], people["household_size"] = (
-        np.repeat(starts, sizes),
-        np.repeat(sizes, sizes),
-    )
+    people["household"] = np.repeat(household_starts, sizes)
+    people["household_size"] = np.repeat(sizes, sizes)
     people["place"] = town.place
-    members = np.argsort(town.place, kind="stable")[np.count_nonzero(town.place < 0) :]
-    places = np.arange(len(town.schools) + len(town.workplaces) + 1)
-    return Network(people, members.astype(np.uint32), np.searchsorted(town.place[members], places))
+
+    by_place = np.argsort(town.place, kind="stable")
+    members = by_place[town.place[by_place] >= 0]
+    place_count = len(town.schools) + len(town.workplaces)
+    first_member = np.searchsorted(town.place[members], np.arange(place_count + 1))
+    return Network(people, members.astype(np.uint32), first_member)

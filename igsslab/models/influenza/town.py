@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,13 +11,32 @@ from scipy.spatial import KDTree
 from igsslab.errors import InputError, whole_number
 from igsslab.seeds import derive_seed
 
+# These limits only catch mistakes that would exhaust the memory.
 MAX_HOMES = 10_000_000
-SCHOOL_AGES, WORKING_AGES = (6, 19), (20, 65)
+MAX_PEOPLE = 50_000_000
+
+SCHOOL_AGES = (6, 19)  # the youngest and the oldest
+WORKING_AGES = (20, 65)
 
 # Rows of (size, weight), from the authors' public model, cybergis/QueenAnneFlu.
 HOUSEHOLD_SIZES = np.array([(1, 0.263), (2, 0.292), (3, 0.189), (4, 0.128), (5, 0.064), (6, 0.064)])
 # Rows of (youngest, oldest, weight). The paper's are not published; these round figures are ours.
 AGES = np.array([(0, 5, 0.07), (6, 19, 0.17), (20, 65, 0.60), (66, 90, 0.16)])
+
+
+class _Clustering(NamedTuple):
+    """How one kind of site is scattered in a synthetic town."""
+
+    sites_per_cluster: int
+    centre_sd: float  # of the clusters around the town's centre, in town radii
+    site_sd: float  # of the sites around their cluster's centre, in metres
+
+
+# The shape of the synthetic town. These round figures are ours, and describe no real city.
+_NEIGHBOURHOODS = _Clustering(sites_per_cluster=300, centre_sd=1.0, site_sd=400)
+_SCHOOL_DISTRICTS = _Clustering(sites_per_cluster=50, centre_sd=0.7, site_sd=200)
+_WORK_DISTRICTS = _Clustering(sites_per_cluster=250, centre_sd=0.5, site_sd=200)
+_RADIUS_PER_ROOT_HOME = 20  # metres; growing with the square root keeps the density the same
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,9 +45,13 @@ class Town:
 
     Attributes:
         name: The label that figures carry.
-        homes, schools, workplaces: (n, 2) positions in metres.
-        home, age: Each person's home and age. Members of a household are adjacent.
-        place: Each person's school, or the number of schools plus their workplace, or -1.
+        homes: (homes, 2) positions in metres.
+        schools: (schools, 2) positions in metres.
+        workplaces: (workplaces, 2) positions in metres.
+        home: (people,) the number of each person's home. Members of a household are adjacent.
+        age: (people,) in years.
+        place: (people,) where each person spends the day. The schools are numbered first, then
+            the workplaces. It is -1 for someone who attends neither.
     """
 
     name: str
@@ -52,23 +76,33 @@ class Town:
         Homes lie in neighbourhoods of uneven size, which thin out from the centre. Schools and
         workplaces gather in a few districts, so those on a district's edge serve many
         neighbourhoods. Scattered evenly, they would leave the contact network in pieces.
+
+        Args:
+            homes: The number of homes, each with one household.
+            schools: The number of schools.
+            workplaces: The number of workplaces.
+            seed: Fixes the positions, households and ages.
+
+        Returns:
+            The town, for `Influenza(town=...)`.
         """
         whole_number("homes", homes, most=MAX_HOMES)
         for name, count in (("schools", schools), ("workplaces", workplaces)):
             whole_number(name, count, least=0, most=MAX_HOMES)
         generator = np.random.default_rng(derive_seed(whole_number("seed", seed, least=0), "city"))
-        radius = 20 * homes**0.5  # metres; keeps the density the same at any size
+        radius = _RADIUS_PER_ROOT_HOME * homes**0.5
 
-        def clustered(count: int, per_cluster: int, reach: float, spread: float) -> np.ndarray:
-            centres = generator.normal(0, reach * radius, (max(count // per_cluster, 1), 2))
-            weights = generator.gamma(2, size=len(centres))
-            chosen = generator.choice(len(centres), count, p=weights / weights.sum())
-            return centres[chosen] + generator.normal(0, spread, (count, 2))
+        def scatter(count: int, shape: _Clustering) -> np.ndarray:
+            clusters = max(count // shape.sites_per_cluster, 1)
+            centres = generator.normal(0, shape.centre_sd * radius, (clusters, 2))
+            weights = generator.gamma(2, size=clusters)
+            chosen = generator.choice(clusters, count, p=weights / weights.sum())
+            return centres[chosen] + generator.normal(0, shape.site_sd, (count, 2))
 
         sites = (
-            clustered(homes, per_cluster=300, reach=1.0, spread=400),
-            clustered(schools, per_cluster=50, reach=0.7, spread=200),
-            clustered(workplaces, per_cluster=250, reach=0.5, spread=200),
+            scatter(homes, _NEIGHBOURHOODS),
+            scatter(schools, _SCHOOL_DISTRICTS),
+            scatter(workplaces, _WORK_DISTRICTS),
         )
         return populate("Synthetic town", *sites, AGES, HOUSEHOLD_SIZES, seed)
 
@@ -88,29 +122,34 @@ def populate(
     household_sizes: np.ndarray,
     seed: int,
 ) -> Town:
-    """Draw a household for each home, and send each member to the nearest school or workplace."""
+    """Draw a household for each home, and send each member to the nearest school or workplace.
+
+    Sites are (n, 2) positions in metres. `ages` and `household_sizes` are laid out like `AGES` and
+    `HOUSEHOLD_SIZES`.
+    """
     generator = np.random.default_rng(derive_seed(seed, "people"))
 
     def draw_rows(table: np.ndarray, count: int) -> np.ndarray:
+        """Draw rows in proportion to the last column, and return their other columns."""
         rows = generator.choice(len(table), count, p=table[:, -1] / table[:, -1].sum())
         return table[rows, :-1].astype(int)
 
-    sizes = draw_rows(
-        household_sizes, whole_number("The number of homes", len(homes), 1, MAX_HOMES)
-    )
-    if sizes.sum() > 5 * MAX_HOMES:
-        raise InputError(f"A town may have {5 * MAX_HOMES:,} people, not {sizes.sum():,}.")
+    whole_number("The number of homes", len(homes), most=MAX_HOMES)
+    sizes = draw_rows(household_sizes, len(homes))[:, 0]
+    if sizes.sum() > MAX_PEOPLE:
+        raise InputError(f"A town may have {MAX_PEOPLE:,} people, not {sizes.sum():,}.")
     # Neighbours get nearby numbers, so that an outbreak stays within the processor's cache.
     order = KDTree(homes).indices
-    home = np.repeat(order, sizes[order, 0])
+    home = np.repeat(order, sizes[order])
     bands = draw_rows(ages, len(home))
     age = generator.integers(bands[:, 0], bands[:, 1], endpoint=True)
     place = np.full(len(home), -1)
-    for sites, first, (youngest, oldest) in (
+    for sites, first_number, (youngest, oldest) in (
         (schools, 0, SCHOOL_AGES),
         (workplaces, len(schools), WORKING_AGES),
     ):
         if len(sites):
             attends = (age >= youngest) & (age <= oldest)
-            place[attends] = first + KDTree(sites).query(homes)[1][home[attends]]
+            _, nearest = KDTree(sites).query(homes)
+            place[attends] = first_number + nearest[home[attends]]
     return Town(name, homes, schools, workplaces, home, age, place)
