@@ -1,4 +1,8 @@
-"""The kinds of agent, and the rules that they follow."""
+"""The kinds of agent, and the rules that they follow.
+
+Every number here is ours. They were chosen to give the outline in the abstraction paper, and to
+make contacts frequent enough to learn from in 350 steps. They are not physiological.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-LENGTH, RADIUS = 60.0, 6.0  # of one segment of the vessel, which has one wound
-FLOW, JITTER = 2.0, 1.5  # the speed on the axis, and the longest random move, a step
+# The vessel runs along x and joins up at its ends. It is made of segments, each with one wound at
+# the bottom, where z is lowest.
+LENGTH = 60.0  # of a segment
+RADIUS = 6.0
+FLOW = 2.0  # the distance that the blood on the axis moves in a step
+JITTER = 1.5  # the longest random move in a step, along each axis
 
-# Each kind's radius of contact. The first four are fixed to the wall.
+# Each kind's radius: two agents touch when their spheres do. The first four are fixed to the wall.
 KINDS = {
     "wound": 4.5, "collagen": 3.5, "tissue factor": 3.5, "endothelium": 0.0,
     "red cell": 1.0, "platelet": 1.0, "activated platelet": 1.0, "fibrinogen": 1.0,
@@ -20,7 +28,9 @@ KINDS = {
     FIBRIN, PROTHROMBIN, THROMBIN, SEROTONIN,
 ) = range(len(KINDS))  # fmt: skip
 RADII = np.array(list(KINDS.values()))
+# The endothelium supplies one of these at random, so repeats make a kind more likely.
 SUPPLIED = np.array([RED_CELL] * 3 + [PLATELET] * 3 + [FIBRINOGEN] * 2 + [PROTHROMBIN] * 2)
+# The free agents with which each segment starts.
 AT_FIRST = (RED_CELL, PLATELET, PLATELET, PLATELET, FIBRINOGEN, PROTHROMBIN)
 
 
@@ -46,34 +56,26 @@ RULES = {
     "decay": BloodRule((THROMBIN, SEROTONIN), (), 0.012),
 }
 (
-    WALK,
-    SUPPLY,
-    ACTIVATE,
-    SELF_ACTIVATE,
-    ADHERE,
-    SECRETE,
-    MAKE_THROMBIN,
-    MAKE_FIBRIN,
-    ENMESH,
+    WALK, SUPPLY, ACTIVATE, SELF_ACTIVATE, ADHERE, SECRETE, MAKE_THROMBIN, MAKE_FIBRIN, ENMESH,
     DECAY,
-) = range(len(RULES))
+) = range(len(RULES))  # fmt: skip
+MOST_RULES = 3  # that one agent follows
 
-PARTNER_BITS = np.array([sum(1 << kind for kind in rule.partners) for rule in RULES.values()])
-# RULES_OF[kind, in_clot] lists the rules to evaluate, ending with -1.
-RULES_OF = np.full((len(KINDS), 2, 4), -1)
-for _index, _rule in enumerate(RULES.values()):
-    for _kind in _rule.kinds:
-        _own = RULES_OF[_kind, int(_rule.in_clot)]
-        _own[np.count_nonzero(_own >= 0)] = _index
+
+def _rules_by_kind() -> np.ndarray:
+    """(kinds, 2, MOST_RULES): the rules of a free agent, and of one in the clot, padded with -1."""
+    table = np.full((len(KINDS), 2, MOST_RULES), -1)
+    for kind, in_clot in np.ndindex(table.shape[:2]):
+        rules = [
+            index
+            for index, rule in enumerate(RULES.values())
+            if kind in rule.kinds and rule.in_clot == in_clot
+        ]
+        table[kind, in_clot, : len(rules)] = rules
+    return table
+
+
+# The rules as arrays, for the kernel.
+RULES_OF = _rules_by_kind()
 RULE_COUNTS = (RULES_OF >= 0).sum(axis=2)
-
-# The vessel runs along x and joins up at its ends. Wounds are at the bottom, where z is lowest.
-AGENT = np.dtype(
-    [(name, "f8") for name in ("x", "y", "z")]
-    + [(name, "i4") for name in ("agent", "kind", "in_clot")],
-    align=True,
-)
-GONE = -1
-
-# What is counted at each step: these, then the agents of each kind.
-TALLIES = ("agents", "clot", "evaluations", "distance_checks")
+PARTNER_BITS = np.array([sum(1 << kind for kind in rule.partners) for rule in RULES.values()])

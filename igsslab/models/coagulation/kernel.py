@@ -1,177 +1,162 @@
-"""Steps of the coagulation model. Contacts are judged by where agents were at the step's start."""
+"""The steps of the coagulation model, with or without observers.
+
+In each step, every agent goes through its rules, until one changes its kind or puts it in the clot.
+A rule that needs a partner is tried only if one touches the agent, judged by where agents were at
+the start of the step. That search is the main cost. For a rule that an observer has taken over
+there is no search: the agent executes it with the observer's chance.
+"""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from igsslab.kernels import helper, kernel, substream, uniform
 from igsslab.models.coagulation import blood
-from igsslab.models.coagulation.blood import (
-    FLOW,
+from igsslab.models.coagulation.actions import execute
+from igsslab.models.coagulation.blood import LENGTH, MOST_RULES, PARTNER_BITS, RULE_COUNTS, RULES_OF
+from igsslab.models.coagulation.contacts import SLICES, Slices, find_contacts, sort_into_slices
+from igsslab.models.coagulation.vessel import (
+    AGENTS,
+    CLOT,
+    DISTANCE_CHECKS,
+    EVALUATIONS,
     GONE,
-    JITTER,
-    LENGTH,
-    PARTNER_BITS,
-    RADII,
-    RADIUS,
-    RULE_COUNTS,
-    RULES_OF,
-    SUPPLIED,
+    PRESENT,
+    TALLIES,
+    Vessel,
 )
 from igsslab.models.delegation import OWN, Orders, delegated_chance, is_checked
 
-SLICES = 10  # a segment; none is thinner than the longest reach of a rule
-DRAWS = 32  # an agent's, in a step: one a rule, then those of its actions
-_ACTION_DRAWS = 16
-_THIRD = 2**21 - 1  # one draw serves all three directions
-_UNIT = 1 / _THIRD
+# Each agent has 32 draws in a step. Draw n decides whether it executes rule n, one draw decides
+# all the rules that observers have taken over, and the last ones are for carrying rules out.
+_DRAWS = 32
+_OBSERVERS_DRAW = 15
+_FIRST_ACTION_DRAW = 16
 
 
-class Vessel(NamedTuple):
-    agents: np.ndarray  # AGENT, with room to spare
-    counters: np.ndarray  # the agents present, and those ever made
-    clots: np.ndarray  # each wound's number of agents
-    chances: np.ndarray  # each rule's
-    tallies: np.ndarray  # (steps, TALLIES and KINDS)
+class _Step(NamedTuple):
+    """What all agents share in one step."""
+
+    number: int
     stream: np.uint64
-    use_grid: bool
+    slices: Slices
+    executed: np.ndarray  # as in Log
+    not_executed: np.ndarray  # (rules,): this step's row of the Log's
 
 
 @helper
-def _sort_into_slices(vessel: Vessel, before: np.ndarray, firsts: np.ndarray, count: int) -> None:
-    """Copy the agents to `before`, so that slice n is from `firsts[n]` to `firsts[n + 1]`."""
-    slices = len(firsts) - 2
-    firsts[:] = 0
-    for index in range(count):
-        firsts[int(vessel.agents[index]["x"] * SLICES / LENGTH) % slices + 2] += 1
-    for index in range(slices):
-        firsts[index + 2] += firsts[index + 1]
-    for index in range(count):
-        own = int(vessel.agents[index]["x"] * SLICES / LENGTH) % slices + 1
-        before[firsts[own]] = vessel.agents[index]
-        firsts[own] += 1
+def _fill_event_chances(orders: Orders, event_chances: np.ndarray) -> None:
+    """For each kind, free or in the clot, the chance that its turn is more than just its walk.
+
+    The chance is 1 unless observers have taken over all the rules of that kind.
+    """
+    for kind in range(len(event_chances)):
+        for in_clot in range(2):
+            uneventful = 1.0
+            for position in range(RULE_COUNTS[kind, in_clot]):
+                rule = RULES_OF[kind, in_clot, position]
+                chance = orders.chances[rule]
+                if chance == OWN or (rule == blood.WALK and chance != 1):
+                    uneventful = 0.0
+                elif rule != blood.WALK:
+                    uneventful *= 1 - chance
+            event_chances[kind, in_clot] = 1 - uneventful
 
 
 @helper
-def _touching(agent: np.void, others: np.ndarray, start: int, stop: int, length: float) -> int:
-    """The kinds, as bits, of those others that touch the agent."""
-    kinds = 0
-    for index in range(start, stop):
-        other = others[index]
-        along = abs(other["x"] - agent["x"])
-        gap = (
-            min(along, length - along) ** 2
-            + (other["y"] - agent["y"]) ** 2
-            + (other["z"] - agent["z"]) ** 2
-        )
-        if (
-            gap <= (RADII[other["kind"]] + RADII[agent["kind"]]) ** 2
-            and other["agent"] != agent["agent"]
-        ):
-            kinds |= 1 << other["kind"]
-    return kinds
+def _follow_rules(
+    vessel: Vessel, orders: Orders, step: _Step, agent: np.void, luck: float, logged: int
+) -> tuple[int, int, int]:
+    """Go through one agent's rules. `luck` is its uniform draw for the rules that are taken over.
+
+    Return the rules that it evaluated, the distances checked, and the new number of rows logged.
+    """
+    kind, in_clot = np.uint32(agent["kind"]), np.uint32(agent["in_clot"])
+    first_draw = _DRAWS * agent["agent"]
+    contacts = -1  # not searched for yet
+    evaluations = checks = 0
+    # Backwards, so that the walk comes last and contacts are sought from the old position.
+    for position in range(RULE_COUNTS[kind, in_clot] - 1, -1, -1):
+        rule = RULES_OF[kind, in_clot, position]
+        chance = delegated_chance(orders, rule, agent["agent"])
+        if chance == OWN:
+            evaluations += 1
+            chance = vessel.chances[rule]
+            partners = 0
+            if PARTNER_BITS[rule]:
+                if contacts < 0:
+                    contacts, checks = find_contacts(agent, step.slices)
+                partners = contacts & PARTNER_BITS[rule]
+                if not partners:
+                    chance = 0.0
+            happens = chance >= 1 or (
+                chance > 0 and uniform(step.stream, first_draw + rule) < chance
+            )
+            if orders.watched[rule] and happens:
+                step.executed[logged, 0] = step.number
+                step.executed[logged, 1] = agent["agent"]
+                step.executed[logged, 2] = rule
+                step.executed[logged, 3] = partners
+                logged += 1
+            elif orders.watched[rule]:
+                step.not_executed[rule] += 1
+        else:
+            happens = luck < chance or chance >= 1
+            # Stretch the part of [0, 1) in which the draw fell, so that it is uniform again.
+            luck = luck / chance if happens else (luck - chance) / (1 - chance)
+        if happens:
+            execute(vessel, agent, rule, step.stream, first_draw + _FIRST_ACTION_DRAW)
+            if agent["kind"] != kind or agent["in_clot"] != in_clot:
+                break
+    return evaluations, checks, logged
 
 
 @helper
-def _contacts(
-    agent: np.void, before: np.ndarray, firsts: np.ndarray, length: float
-) -> tuple[int, int]:
-    """The kinds that touch the agent, and the number of distances that it took to find out."""
-    slices, kinds, checks = len(firsts) - 2, 0, 0
-    for offset in range(-1, 2) if slices > 1 else range(1):
-        near = (int(agent["x"] * SLICES / LENGTH) + offset) % slices
-        kinds |= _touching(agent, before, firsts[near], firsts[near + 1], length)
-        checks += firsts[near + 1] - firsts[near]
-    return kinds, checks
+def _give_turns(
+    vessel: Vessel,
+    orders: Orders,
+    step: _Step,
+    event_chances: np.ndarray,
+    any_taken_over: bool,
+    logged: int,
+) -> int:
+    """Give a turn to each agent that was present at the step's start. Return the rows logged."""
+    all_evaluations = all_checks = 0
+    for index in range(vessel.counters[PRESENT]):
+        agent = vessel.agents[index]
+        kind, in_clot = np.uint32(agent["kind"]), np.uint32(agent["in_clot"])
+        first_draw = _DRAWS * agent["agent"]
+        luck = uniform(step.stream, first_draw + _OBSERVERS_DRAW) if any_taken_over else 0.0
+        # A shortcut for most agents under observers: nothing happens but the walk.
+        if luck >= event_chances[kind, in_clot] and not is_checked(orders, agent["agent"]):
+            if kind >= blood.RED_CELL and not in_clot:  # fixed neither to the wall nor in the clot
+                execute(vessel, agent, blood.WALK, step.stream, first_draw + _FIRST_ACTION_DRAW)
+            continue
+        evaluations, checks, logged = _follow_rules(vessel, orders, step, agent, luck, logged)
+        all_evaluations += evaluations
+        all_checks += checks
+    vessel.tallies[step.number, EVALUATIONS] = all_evaluations
+    vessel.tallies[step.number, DISTANCE_CHECKS] = all_checks
+    return logged
 
 
 @helper
-def _add(vessel: Vessel, kind: int, x: float, y: float, z: float) -> None:
-    new = vessel.agents[vessel.counters[0]]
-    new["x"], new["y"], new["z"] = x, y, z
-    new["agent"], new["kind"], new["in_clot"] = vessel.counters[1], kind, 0
-    vessel.counters[0] += 1
-    vessel.counters[1] += 1
-
-
-@helper
-def _walk(agent: np.void, length: float, bits: np.int64) -> None:
-    """Drift with a parabolic flow, plus a random move. The wall cancels a sideways move."""
-    a, b, c = (bits & _THIRD) * _UNIT, (bits >> 21 & _THIRD) * _UNIT, (bits >> 42 & _THIRD) * _UNIT
-    x = (
-        agent["x"]
-        + FLOW * (1 - (agent["y"] ** 2 + agent["z"] ** 2) / RADIUS**2)
-        + JITTER * (2 * a - 1)
-    )
-    y, z = agent["y"] + JITTER * (2 * b - 1), agent["z"] + JITTER * (2 * c - 1)
-    agent["x"] = x + length * (int(x < 0) - int(x >= length))
-    inside = y * y + z * z <= RADIUS**2  # as a factor, since a branch would be mispredicted
-    agent["y"], agent["z"] = (
-        inside * y + (1 - inside) * agent["y"],
-        inside * z + (1 - inside) * agent["z"],
-    )
-
-
-@helper
-def _join_clot(vessel: Vessel, agent: np.void, a: float, b: float) -> None:
-    """Settle on the surface of the mound over this segment's wound."""
-    wound = min(int(agent["x"] / LENGTH), len(vessel.clots) - 1)
-    vessel.clots[wound] += 1
-    reach, level = 1.1 * vessel.clots[wound] ** (1 / 3), math.sqrt(1 - a * a)
-    y = min(max(reach * level * math.sin(2 * math.pi * b), -0.9 * RADIUS), 0.9 * RADIUS)
-    agent["x"] = LENGTH * (wound + 0.5) + min(reach, LENGTH / 4) * 1.5 * level * math.cos(
-        2 * math.pi * b
-    )
-    depth = math.sqrt(RADIUS**2 - y * y)
-    agent["y"], agent["z"], agent["in_clot"] = y, min(reach * a - depth, depth), 1
-
-
-@helper
-def _execute(vessel: Vessel, agent: np.void, rule: int, stream: np.uint64, draw: int) -> None:
-    if rule == blood.WALK:
-        _walk(agent, LENGTH * len(vessel.clots), np.int64(substream(stream, draw)))
-    elif rule == blood.SUPPLY:
-        _add(vessel, SUPPLIED[int(uniform(stream, draw + 3) * len(SUPPLIED))], agent["x"], 0, 0)
-    elif rule == blood.SECRETE:
-        _add(vessel, blood.SEROTONIN, agent["x"], agent["y"], agent["z"])
-    elif rule == blood.ADHERE or rule == blood.ENMESH:
-        _join_clot(vessel, agent, uniform(stream, draw + 4), uniform(stream, draw + 5))
-    elif rule == blood.MAKE_THROMBIN or rule == blood.MAKE_FIBRIN:
-        agent["kind"] = blood.THROMBIN if rule == blood.MAKE_THROMBIN else blood.FIBRIN
-    else:
-        agent["kind"] = GONE if rule == blood.DECAY else blood.ACTIVATED
-
-
-@helper
-def _take_stock(vessel: Vessel, step: int) -> None:
-    """Drop those who are gone, and count the rest."""
-    kept, tally = 0, vessel.tallies[step]
-    for index in range(vessel.counters[0]):
+def _drop_and_count(vessel: Vessel, step: int) -> None:
+    """Drop the agents that are gone, and count the others in this step's tallies."""
+    tally = vessel.tallies[step]
+    kept = 0
+    for index in range(vessel.counters[PRESENT]):
         agent = vessel.agents[index]
         if agent["kind"] != GONE:
-            tally[len(blood.TALLIES) + agent["kind"]] += 1
+            tally[len(TALLIES) + agent["kind"]] += 1
             if kept < index:
                 vessel.agents[kept] = agent
             kept += 1
-    vessel.counters[0] = tally[0] = kept
+    vessel.counters[PRESENT] = tally[AGENTS] = kept
     for size in vessel.clots:
-        tally[1] += size
-
-
-@helper
-def _fill_eventful(orders: Orders, eventful: np.ndarray) -> None:
-    """For each kind, free or in the clot, the chance that a step is anything but a plain walk."""
-    for kind in range(len(eventful)):
-        for in_clot in range(2):
-            plain = 1.0
-            for place in range(RULE_COUNTS[kind, in_clot]):
-                rule = RULES_OF[kind, in_clot, place]
-                chance = orders.chances[rule]
-                plain *= chance == 1 if rule == blood.WALK else (chance != OWN) * (1 - chance)
-            eventful[kind, in_clot] = 1 - plain
+        tally[CLOT] += size
 
 
 @kernel
@@ -183,71 +168,35 @@ def advance(
     executed: np.ndarray,
     not_executed: np.ndarray,
 ) -> tuple[int, int]:
-    """Run until `stop` or until an array may overflow. Return that step, and the rows logged."""
-    before, length = np.empty_like(vessel.agents), LENGTH * len(vessel.clots)
-    firsts = np.empty((SLICES * len(vessel.clots) if vessel.use_grid else 1) + 2, np.int64)
-    searching = delegating = False
-    for each in range(len(PARTNER_BITS)):
-        delegating |= orders.chances[each] != OWN
-        searching |= PARTNER_BITS[each] != 0 and (orders.chances[each] == OWN or orders.checked > 0)
-    logged, eventful = 0, np.empty(RULE_COUNTS.shape)
-    _fill_eventful(orders, eventful)
-    for step in range(start, stop):
-        count = vessel.counters[0]
-        if 2 * count > len(vessel.agents) or (len(executed) and logged + 3 * count > len(executed)):
-            return step, logged
-        if searching and vessel.use_grid:
-            _sort_into_slices(vessel, before, firsts, count)
-        elif searching:
-            firsts[0], firsts[1] = 0, count
-            for index in range(count):
-                before[index] = vessel.agents[index]
-        stream, evaluations, checks = substream(vessel.stream, step), 0, 0
-        for index in range(count):
-            agent = vessel.agents[index]
-            kind, in_clot, draw, contacts = (
-                np.uint32(agent["kind"]),
-                np.uint32(agent["in_clot"]),
-                DRAWS * agent["agent"],
-                -1,
-            )
-            # One draw decides all that observers do for an agent, and mostly it only walks.
-            luck = uniform(stream, draw + _ACTION_DRAWS - 1) if delegating else 0.0
-            if luck >= eventful[kind, in_clot] and not is_checked(orders, agent["agent"]):
-                if kind >= blood.RED_CELL and not in_clot:
-                    _execute(vessel, agent, blood.WALK, stream, draw + _ACTION_DRAWS)
-                continue
-            # Backwards, so that the walk comes last and contacts are sought from the old position.
-            for place in range(RULE_COUNTS[kind, in_clot] - 1, -1, -1):
-                rule = RULES_OF[kind, in_clot, place]
-                chance, partners = delegated_chance(orders, rule, agent["agent"]), 0
-                own = chance == OWN
-                if own:
-                    chance, evaluations = vessel.chances[rule], evaluations + 1
-                    if PARTNER_BITS[rule]:
-                        if contacts < 0:
-                            contacts, made = _contacts(agent, before, firsts, length)
-                            checks += made
-                        partners = contacts & PARTNER_BITS[rule]
-                        chance *= partners != 0
-                    happens = chance >= 1 or (chance > 0 and uniform(stream, draw + rule) < chance)
-                else:  # what is left of the draw is uniform again
-                    happens = luck < chance or chance >= 1
-                    luck = luck / chance if happens else (luck - chance) / (1 - chance)
-                if own and orders.watched[rule]:
-                    if happens:
-                        executed[logged, 0], executed[logged, 1] = step, agent["agent"]
-                        executed[logged, 2], executed[logged, 3], logged = (
-                            rule,
-                            partners,
-                            logged + 1,
-                        )
-                    else:
-                        not_executed[step - start, rule] += 1
-                if happens:
-                    _execute(vessel, agent, rule, stream, draw + _ACTION_DRAWS)
-                    if agent["kind"] != kind or agent["in_clot"] != in_clot:
-                        break
-        vessel.tallies[step, 2], vessel.tallies[step, 3] = evaluations, checks
-        _take_stock(vessel, step)
+    """Run from step `start` up to `stop`, or until `vessel.agents` or `executed` may overflow.
+
+    `executed` and `not_executed` are filled as in a `Log`. Return the step that was reached, and
+    the number of rows written to `executed`.
+    """
+    segments = len(vessel.clots)
+    slice_count = SLICES * segments if vessel.use_grid else 1
+    slices = Slices(
+        np.empty_like(vessel.agents), np.empty(slice_count + 2, np.int64), LENGTH * segments
+    )
+    any_taken_over = any_search = False
+    for rule in range(len(PARTNER_BITS)):
+        taken_over = orders.chances[rule] != OWN
+        any_taken_over |= taken_over
+        any_search |= PARTNER_BITS[rule] != 0 and (not taken_over or orders.checked > 0)
+    event_chances = np.empty(RULE_COUNTS.shape)
+    _fill_event_chances(orders, event_chances)
+
+    logged = 0
+    for number in range(start, stop):
+        count = vessel.counters[PRESENT]
+        agents_may_overflow = 2 * count > len(vessel.agents)  # each may make one more
+        log_may_overflow = len(executed) > 0 and logged + MOST_RULES * count > len(executed)
+        if agents_may_overflow or log_may_overflow:
+            return number, logged
+        if any_search:
+            sort_into_slices(vessel, slices, count)
+        stream = substream(vessel.stream, number)
+        step = _Step(number, stream, slices, executed, not_executed[number - start])
+        logged = _give_turns(vessel, orders, step, event_chances, any_taken_over, logged)
+        _drop_and_count(vessel, number)
     return stop, logged
