@@ -22,10 +22,8 @@ def main() -> None:
 
     def theirs(tolerance: float) -> np.ndarray:
         peer.reset()
-        peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = (
-            tolerance,
-            tolerance,
-        )
+        peer.integrator.relative_tolerance = tolerance
+        peer.integrator.absolute_tolerance = tolerance
         return np.array(peer.simulate(0, TIMES[-1], len(TIMES)))
 
     def ours(tolerance: float) -> np.ndarray:
@@ -35,7 +33,8 @@ def main() -> None:
 
     def loosest(solve: Callable[[float], np.ndarray]) -> Callable[[int], object]:
         for tolerance in np.geomspace(1e-4, 1e-10, 25):
-            if (error := (np.abs(solve(tolerance) - exact) / exact.max(axis=0)).max()) <= 1e-5:
+            error = (np.abs(solve(tolerance) - exact) / exact.max(axis=0)).max()
+            if error <= 1e-5:
                 break
         print(f"{solve.__name__}: tolerance {tolerance:.1e}, error {error:.1e}")
         return lambda _: [solve(tolerance) for _ in range(CALLS)]
