@@ -43,33 +43,24 @@ def test_editing_a_callee_in_another_file_refreshes_the_cache(tmp_path):
     (package / "__init__.py").touch()
     for name in ("kernels.py", "errors.py", "cores.py"):
         shutil.copy(Path(igsslab.__file__).with_name(name), package)
-    (package / "outer.py").write_text(
-        "from igsslab.kernels import kernel\nfrom igsslab.inner import value\n"
-        "@kernel\ndef answer():\n    return value()\n"
-    )
-    for number in ("1", "22"):
-        (package / "inner.py").write_text(
-            f"from igsslab.kernels import helper\n@helper\ndef value():\n    return {number}\n"
+    callees = {"igsslab.inner": package / "inner.py", "users": tmp_path / "users.py"}
+    for module, file in callees.items():
+        file.with_stem(f"{file.stem}_caller").write_text(
+            f"from igsslab.kernels import kernel\nfrom {module} import value\n"
+            "@kernel\ndef answer():\n    return value()\n"
         )
-        assert python("from igsslab.outer import answer; print(answer())", tmp_path) == number
+    code = "import igsslab.inner_caller as a, users_caller as b; print(a.answer(), b.answer())"
+    for number in ("1", "22"):
+        for file in callees.values():
+            file.write_text(
+                f"from igsslab.kernels import helper\n@helper\ndef value():\n    return {number}\n"
+            )
+        assert python(code, tmp_path).split() == [number, number]
 
 
 def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     monkeypatch.setattr(kernels.FunctionCache._impl_class, "_locator_classes", [])
     assert kernels.kernel(lambda x: x + 1)(1) == 2
-
-
-def test_editing_a_users_helper_in_another_file_refreshes_the_cache(tmp_path):
-    (tmp_path / "outer.py").write_text(
-        "from igsslab.kernels import kernel\nfrom inner import value\n"
-        "@kernel\ndef answer():\n    return value()\n"
-    )
-    path = f"import sys; sys.path.insert(0, {str(tmp_path)!r});"
-    for number in ("1", "22"):
-        (tmp_path / "inner.py").write_text(
-            f"from igsslab.kernels import helper\n@helper\ndef value():\n    return {number}\n"
-        )
-        assert python(path + "from outer import answer; print(answer())") == number
 
 
 def test_a_kernel_in_a_notebook_follows_its_edited_helper():

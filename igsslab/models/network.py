@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,18 @@ class AgentNetwork:
             all agents' values in the order of `initial`. One call is one update.
         step: The time that a step takes. Values advance by the two-step Adams-Bashforth rule,
             which needs one update a step.
+
+    Example:
+        >>> def rate(agent, values):  # each of two rooms tends to the other's temperature
+        ...     return values[1 - agent] - values[agent]
+        >>> rooms = AgentNetwork(
+        ...     initial={"hall": 10, "den": 20},
+        ...     reads={"hall": ["den"], "den": ["hall"]},
+        ...     rate=rate,
+        ...     step=0.1,
+        ... )
+        >>> rooms.edges
+        [('hall', 'den')]
     """
 
     initial: Mapping[str, float]
@@ -42,11 +55,9 @@ class AgentNetwork:
 
     @property
     def edges(self) -> list[tuple[str, str]]:
-        """The pairs of which one reads the other."""
-        names = list(self.initial)
+        """The pairs of agents in which at least one reads the other."""
         return [
-            (a, b)
-            for index, a in enumerate(names)
-            for b in names[index + 1 :]
-            if b in self.reads.get(a, ()) or a in self.reads.get(b, ())
+            (one, other)
+            for one, other in itertools.combinations(self.initial, 2)
+            if other in self.reads.get(one, ()) or one in self.reads.get(other, ())
         ]

@@ -22,8 +22,10 @@ TIE = 1e-12
 
 
 def _print_order(term: tuple[str, int]) -> tuple[int, str]:
-    name = term[0]
-    return (PAPER_FACTORS.index(name) if name in PAPER_FACTORS else len(PAPER_FACTORS), name)
+    """The paper's factors come first, in its order. Others follow alphabetically."""
+    name, _ = term
+    rank = PAPER_FACTORS.index(name) if name in PAPER_FACTORS else len(PAPER_FACTORS)
+    return rank, name
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -34,16 +36,23 @@ class Rule:
     the first option. `rand` draws in proportion to the sums, counting negative ones as 0, and
     draws evenly when none is positive.
 
-    Rules are equal when they behave alike, though each prints as it was written:
+    Args:
+        selector: "rand", "max" or "min".
+        weights: A whole number for each factor that the rule uses.
+        factors: The names of all factors, in the order of the columns that `choose` takes. By
+            default the paper's five if the rule uses no others, and else those in `weights`.
 
-    >>> Rule.parse("rand(2Fc)") == Rule("rand", {"Fc": 1})
-    True
-    >>> Rule.parse("max(-2Fd)").simplified()
-    Rule.parse('min(Fd)')
+    Example:
+        Rules are equal when they behave alike, though each prints as it was written.
+
+        >>> Rule.parse("rand(2Fc)") == Rule("rand", {"Fc": 1})
+        True
+        >>> Rule.parse("max(-2Fd)").simplified()
+        Rule.parse('min(Fd)')
     """
 
     selector: str
-    factors: tuple[str, ...]  # the order of the columns that `choose` takes
+    factors: tuple[str, ...]
     _terms: tuple[tuple[str, int], ...]
 
     def __init__(
@@ -57,8 +66,9 @@ class Rule:
         for name, weight in weights.items():
             if not (isinstance(name, str) and name.isidentifier()):
                 raise InputError(f"A factor's name must be one word, like 'Fd', not {name!r}.")
-            if whole_number(f"The weight of {name}", weight, -MAX_WEIGHT, MAX_WEIGHT):
-                terms.append((name, int(weight)))
+            weight = whole_number(f"The weight of {name}", weight, -MAX_WEIGHT, MAX_WEIGHT)
+            if weight != 0:
+                terms.append((name, weight))
         object.__setattr__(self, "selector", one_of("selector", selector, SELECTORS))
         object.__setattr__(self, "_terms", tuple(sorted(terms, key=_print_order)))
         if factors is None:
@@ -69,8 +79,17 @@ class Rule:
 
     @classmethod
     def parse(cls, text: str, factors: Sequence[str] = PAPER_FACTORS) -> Rule:
-        """Read a rule such as ``rand(Fd + 2Fc)``. ``rand(0)`` is the coin flip."""
-        return cls(*parse_rule(text, factors), factors)
+        """Read a rule such as ``rand(Fd + 2Fc)``. ``rand(0)`` is the coin flip.
+
+        Args:
+            text: A selector around a sum of factors with whole-number weights.
+            factors: The names that the text may use, in the order of the columns of scores.
+
+        Returns:
+            The rule.
+        """
+        selector, weights = parse_rule(text, factors)
+        return cls(selector, weights, factors)
 
     @property
     def weights(self) -> dict[str, int]:
@@ -86,13 +105,29 @@ class Rule:
     def chances(self, scores: Any) -> np.ndarray:
         """The chance of picking each option.
 
-        `scores` is (options, factors), or (agents, options, factors) for many choices at once. A
-        DataFrame or a dict gives the factors by name. For `rand`, scores must not be negative.
+        Args:
+            scores: (options, factors), or (agents, options, factors) for many choices at once. A
+                DataFrame or a dict gives the factors by name. For `rand`, none may be negative.
+
+        Returns:
+            (options,) or (agents, options) chances, which sum to 1 over the options.
         """
+        matrix = self._score_matrix(scores)
+        sums = matrix @ self.vector
+        tie = TIE * (np.abs(matrix) @ np.abs(self.vector)).max(axis=-1, keepdims=True)
+        if self.selector == "rand":
+            positive = np.where(sums > tie, sums, 0)
+            odds = np.where(positive.any(axis=-1, keepdims=True), positive, 1)
+            return odds / odds.sum(axis=-1, keepdims=True)
+        if self.selector == "min":
+            sums = -sums
+        first_best = (sums >= sums.max(axis=-1, keepdims=True) - tie).argmax(axis=-1)
+        return (np.arange(sums.shape[-1]) == first_best[..., None]).astype(float)
+
+    def _score_matrix(self, scores: Any) -> np.ndarray:
         if hasattr(scores, "keys"):
-            scores = np.stack(
-                [scores[one_of("factor", n, scores.keys())] for n in self.factors], axis=-1
-            )
+            columns = [scores[one_of("factor", name, scores.keys())] for name in self.factors]
+            scores = np.stack(columns, axis=-1)
         matrix = np.asarray(scores, dtype=float)
         if matrix.ndim < 2 or matrix.shape[-1] != len(self.factors) or not matrix.shape[-2]:
             raise InputError(
@@ -101,25 +136,25 @@ class Rule:
             )
         if not np.isfinite(matrix).all() or (self.selector == "rand" and (matrix < 0).any()):
             raise InputError("Factor scores must be finite, and 0 or more. Scale each to 0 to 1.")
-        sums, tie = (
-            matrix @ self.vector,
-            TIE * (np.abs(matrix) @ np.abs(self.vector)).max(axis=-1, keepdims=True),
-        )
-        if self.selector == "rand":
-            kept = np.where(sums > tie, sums, 0)
-            kept = np.where(kept.any(axis=-1, keepdims=True), kept, 1)
-            return kept / kept.sum(axis=-1, keepdims=True)
-        sums = sums if self.selector == "max" else -sums
-        first = (sums >= sums.max(axis=-1, keepdims=True) - tie).argmax(axis=-1)
-        return (np.arange(sums.shape[-1]) == first[..., None]).astype(float)
+        return matrix
 
     def choose(self, scores: Any, generator: np.random.Generator | random.Random) -> Any:
-        """The number of the option picked, or one for each agent. See `chances`."""
-        running = self.chances(scores).cumsum(axis=-1)
-        if running.ndim == 1:
-            return int((running[:-1] <= generator.random()).sum())
-        draws = [generator.random() for _ in range(running[..., 0].size)]
-        return (running[..., :-1] <= np.reshape(draws, (*running.shape[:-1], 1))).sum(axis=-1)
+        """Pick an option, or one for each agent.
+
+        Args:
+            scores: (options, factors) or (agents, options, factors), as for `chances`.
+            generator: The source of one uniform draw for each choice.
+
+        Returns:
+            The number of the option, from 0: an int, or an array (agents,).
+        """
+        # The choice is the number of cumulative chances that the draw has passed.
+        thresholds = self.chances(scores).cumsum(axis=-1)[..., :-1]
+        if thresholds.ndim == 1:
+            return int((thresholds <= generator.random()).sum())
+        agents = thresholds.shape[:-1]
+        draws = [generator.random() for _ in range(math.prod(agents))]
+        return (thresholds <= np.reshape(draws, (*agents, 1))).sum(axis=-1)
 
     @property
     def nodes(self) -> int:
@@ -128,22 +163,29 @@ class Rule:
         leaves = sum(map(abs, weights))
         if all(weight < 0 for weight in weights):
             leaves += 2  # there is no unary minus, so the tree starts from F - F
-        return 2 * leaves
+        return 2 * leaves  # the leaves, one operator fewer than the leaves, and the selector
 
     def simplified(self) -> Rule:
-        """The one plainest form that all rules with this behaviour share."""
+        """The one plainest form that all rules with this behaviour share.
+
+        Returns:
+            An equal rule whose weights have no common divisor. For `max` and `min`, their sum is
+            also not negative.
+        """
         weights = self.weights
         # Factors score from 0 up, so with no positive weight every exit counts as 0.
         if self.selector == "rand" and all(weight < 0 for weight in weights.values()):
             return Rule("rand", {}, self.factors)
-        selector, divisor = self.selector, math.gcd(*weights.values())
-        if selector != "rand":
-            sign = 1 if selector == "max" else -1
-            selector = "max" if sign * sum(weights.values()) >= 0 else "min"
-            divisor *= 1 if selector == self.selector else -1
-        return Rule(
-            selector, {name: weight // divisor for name, weight in weights.items()}, self.factors
-        )
+        selector = self.selector
+        divisor = math.gcd(*weights.values())
+        # max(x) is min(-x). Take the form whose weights have a positive sum, or `max` if it is 0.
+        weight_sum = sum(weights.values())
+        if selector == "max" and weight_sum < 0:
+            selector, divisor = "min", -divisor
+        elif selector == "min" and weight_sum <= 0:
+            selector, divisor = "max", -divisor
+        reduced = {name: weight // divisor for name, weight in weights.items()}
+        return Rule(selector, reduced, self.factors)
 
     @cached_property
     def _behaviour(self) -> tuple[str, tuple[tuple[str, int], ...]]:
@@ -168,7 +210,7 @@ class Rule:
 
 
 def as_rule(rule: Rule | str, factors: Sequence[str]) -> Rule:
-    """Accept a rule or its text, provided that it uses only these factors."""
+    """Return a Rule over these factors, given a rule or its text. Other factors are refused."""
     if not isinstance(rule, Rule):
         return Rule.parse(rule, factors)
     return rule if rule.factors == tuple(factors) else Rule(rule.selector, rule.weights, factors)

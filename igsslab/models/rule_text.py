@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from igsslab.errors import InputError, one_of
 
+# Far beyond any real rule. They keep a mistake from overflowing the stack or an integer.
 MAX_CHARACTERS = 10_000
 MAX_NESTING = 50
 MAX_WEIGHT = 1_000_000
@@ -22,16 +23,19 @@ _TOKEN = re.compile(r"[0-9]*\.[0-9]+|[0-9]+|\w+|\S")
 
 
 def format_rule(selector: str, weights: Mapping[str, int]) -> str:
-    """Write the terms that add, then those that subtract."""
+    """Return a rule's text, with the terms that add before those that subtract."""
     text = ""
     for name, weight in sorted(weights.items(), key=lambda term: term[1] < 0):
-        sign = (" - " if text else "-") if weight < 0 else (" + " if text else "")
-        text += f"{sign}{abs(weight) if abs(weight) != 1 else ''}{name}"
+        if text:
+            text += " - " if weight < 0 else " + "
+        elif weight < 0:
+            text += "-"
+        text += name if abs(weight) == 1 else f"{abs(weight)}{name}"
     return f"{selector}({text or 0})"
 
 
 def parse_rule(text: str, factors: Sequence[str]) -> tuple[str, dict[str, int]]:
-    """Return the selector and the weights."""
+    """Return the selector and the weights in a rule's text, which may use only these factors."""
     if not isinstance(text, str):
         raise InputError(f"A rule must be text, like 'rand(Fd + Fc)', not {text!r}.")
     if len(text) > MAX_CHARACTERS:
@@ -40,12 +44,17 @@ def parse_rule(text: str, factors: Sequence[str]) -> tuple[str, dict[str, int]]:
 
 
 class _Reader:
+    """Reads one text, with a method for each line of the grammar."""
+
     def __init__(self, text: str, factors: Sequence[str]) -> None:
-        self._text, self._factors = text, factors
+        self._text = text
+        self._factors = factors
         # Text pasted from a paper has the typographic minus.
-        self._tokens = ["", *reversed(_TOKEN.findall(text.replace("\N{MINUS SIGN}", "-")))]
+        tokens = _TOKEN.findall(text.replace("\N{MINUS SIGN}", "-"))
+        self._tokens = ["", *reversed(tokens)]  # a stack, in which "" marks the end of the text
 
     def rule(self) -> tuple[str, dict[str, int]]:
+        """Read the whole text, and return the selector and the weights."""
         if not self._next.isidentifier():
             self._refuse("rand, max or min")
         selector = self._tokens.pop()
@@ -59,6 +68,7 @@ class _Reader:
         return self._tokens[-1]
 
     def _take(self, *wanted: str) -> str:
+        """Consume and return the next token if it is wanted, or else return an empty string."""
         return self._tokens.pop() if self._next in wanted else ""
 
     def _bracketed_sum(self, depth: int) -> Counter[str]:
@@ -69,7 +79,10 @@ class _Reader:
         total: Counter[str] = Counter()
         sign = self._take("+", "-") or "+"
         while sign:
-            (total.update if sign == "+" else total.subtract)(self._term(depth))
+            if sign == "+":
+                total.update(self._term(depth))
+            else:
+                total.subtract(self._term(depth))
             sign = self._take("+", "-")
         if not self._take(")"):
             self._refuse("'+', '-' or ')'")
