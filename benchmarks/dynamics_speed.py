@@ -9,10 +9,10 @@ import numpy as np
 import igsslab
 from benchmarks.measure import side_by_side
 from igsslab.methods.dynamics.data import read_runs
-from igsslab.methods.dynamics.ensemble.equation_search import Brief, Members
+from igsslab.methods.dynamics.ensemble.equation_search import EquationSearch, EquationSpec
 from igsslab.methods.dynamics.ensemble.kernel import tune_and_score
 from igsslab.models import StockFlow
-from igsslab.optimizers.cartesian_gp import CartesianGP
+from igsslab.optimizers.cartesian_gp import Breeding, CartesianGP
 from tests.references.cases import CASE_1, CASE_2
 from tests.references.equations import distance
 
@@ -25,16 +25,19 @@ def one_run(case: StockFlow, method: igsslab.Ensemble, seed: int) -> None:
 
 def per_candidate() -> None:
     """On the populations of a real search, with all that the kernel does besides simulating."""
-    table, brief = CASE_2.simulate(), Brief("IP", ((("SP", "IP", "N"), 1), (("IP",), -1)))
-    members = Members(
+    table = CASE_2.simulate()
+    spec = EquationSpec("IP", ((("SP", "IP", "N"), 1), (("IP",), -1)))
+    equations = EquationSearch(
         read_runs(table, None, None, None, (), CASE_2.constants), igsslab.Ensemble(), 0.58
     )
-    member, template = members.member(brief)
-    search = CartesianGP(template, (0, 2), 1, size=50, generations=100, tournament=3, mutation=0.05)
-    populations, stream = [], np.uint64(1)
+    data = equations.stock_data(spec)
+    breeding = Breeding(size=50, generations=100, tournament=3, mutation=0.05)
+    search = CartesianGP(equations.template(spec), (0, 2), breeding, seed=1)
+    populations = []
+    stream = np.uint64(1)
     while search.ask():
-        populations.append((search.population.genes, search.population.constants))
-        search.tell(tune_and_score(member, members.tuning, stream, *populations[-1]))
+        populations.append(search.population)
+        search.tell(tune_and_score(data, equations.tuning, stream, *populations[-1]))
     rows = table.assign(N=10_000.0).to_dict("records")
     plain = [
         pair
@@ -42,9 +45,9 @@ def per_candidate() -> None:
         for pair in zip(genes.tolist(), numbers.tolist(), strict=True)
     ]
     python, kernel = side_by_side(
-        lambda _: [distance(brief, *pair, rows, 0.58) for pair in plain],
+        lambda _: [distance(spec, *pair, rows, 0.58) for pair in plain],
         lambda _: [
-            tune_and_score(member, members.tuning, stream, g, c.copy()) for g, c in populations
+            tune_and_score(data, equations.tuning, stream, g, c.copy()) for g, c in populations
         ],
         rounds=3,
     )

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from igsslab.methods.calibration.fit import Fit
     from igsslab.methods.calibration.hull import Hull
     from igsslab.methods.calibration.search import calibrate
-    from igsslab.methods.dynamics.ensemble.equation_search import Ensemble
-    from igsslab.methods.dynamics.ensemble.search import complexity_invariant_distance
+    from igsslab.methods.dynamics.ensemble.distance import complexity_invariant_distance
+    from igsslab.methods.dynamics.ensemble.settings import Ensemble
     from igsslab.methods.dynamics.result import Dynamics
     from igsslab.methods.dynamics.search import infer_dynamics
     from igsslab.methods.rules.departures import read_departures
@@ -54,8 +54,8 @@ __all__, __getattr__, __dir__ = lazy_names(
         "methods.calibration.hull": "Hull",
         "methods.calibration.search": "calibrate",
         "methods.run_search": "interrupted load",
-        "methods.dynamics.ensemble.search": "complexity_invariant_distance",
-        "methods.dynamics.ensemble.equation_search": "Ensemble",
+        "methods.dynamics.ensemble.distance": "complexity_invariant_distance",
+        "methods.dynamics.ensemble.settings": "Ensemble",
         "methods.dynamics.result": "Dynamics",
         "methods.dynamics.search": "infer_dynamics",
         "methods.rules.departures": "read_departures",

@@ -1,4 +1,10 @@
-"""Beam search for the few columns of a regression that explain it best for their cost."""
+"""Beam search for the few columns of a regression that explain it best for their cost.
+
+Forward selection adds the one best column at a time, and so goes wrong when columns are much alike.
+A beam search keeps many subsets of each size, and extends them all. No subset is fitted from the
+start: as in orthogonal least squares (Chen, Billings and Luo, 1989), each keeps the parts of all
+columns that lie outside its span, which give the gain from adding any column at once.
+"""
 
 from __future__ import annotations
 
@@ -11,82 +17,106 @@ import numpy as np
 
 from igsslab.kernels import kernel
 
-INDEPENDENT = 1e-11  # a column with less of its square length left adds nothing new
+# Rules of thumb.
+INDEPENDENT = 1e-11  # a column with less of its squared length outside a span adds nothing to it
+SPARE_A_PARENT = 3  # extensions kept from one subset, as a multiple of the number wanted in all
+SPARE_IN_ALL = 8  # extensions kept from all subsets, likewise
+
+# The fields in each row of a table of extensions.
+SCORE, COLUMN, PARENT, DEVIANCE = range(4)
 
 
 class Costs(NamedTuple):
-    """Arrays over the columns."""
+    """What it costs to use each column. Each array has an entry for each column.
 
-    positive: np.ndarray  # of a column with a positive coefficient
+    Attributes:
+        positive: The cost if the column's coefficient is positive.
+        negative: The cost if it is negative.
+        entry: A further cost, which only the first column of a group pays.
+        group: The number of its group.
+        family: The number of its family. A subset takes at most one column from each family.
+        plain: Whether it is one of a few favoured columns. Those also get a beam of their own, so
+            that the many others cannot crowd them out.
+    """
+
+    positive: np.ndarray
     negative: np.ndarray
-    entry: np.ndarray  # paid by the first column of its group
+    entry: np.ndarray
     group: np.ndarray
-    family: np.ndarray  # columns of one family are versions of each other; a subset takes one
-    plain: np.ndarray  # the few columns that get a beam of their own, lest the many crowd them out
+    family: np.ndarray
+    plain: np.ndarray
 
 
 class Subset(NamedTuple):
+    """Some `columns`, the `deviance` of their fit, and their `score`: that plus their costs."""
+
     score: float
     deviance: float
     columns: tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class _State:
+class _Fit:
+    """A subset in the beam, with what is needed to extend it."""
+
     columns: tuple[int, ...]
     cost: float
-    error: float
-    overlaps: np.ndarray  # of each column with the residual
-    lengths: np.ndarray  # each column's square length outside the subset's span
-    axes: tuple[np.ndarray, ...]  # each column's part along the directions added since the base
+    error: float  # the sum of the squared residuals
+    overlaps: np.ndarray  # each column's dot product with the residuals
+    lengths: np.ndarray  # each column's squared length outside the subset's span
+    axes: tuple[np.ndarray, ...]  # each column's part along each direction added since the base
 
 
-@kernel
-def _score_children(
-    tables: tuple[np.ndarray, ...],
-    allowed: np.ndarray,
-    chosen: np.ndarray,
-    overlaps: np.ndarray,
-    lengths: np.ndarray,
-    numbers: tuple[float, float, float, float, float],
-    found: np.ndarray,
-) -> int:
-    """Write a row for each added column that scores within the cutoff, and return how many."""
-    (positive, negative, entry, group), (paid, error, count, floor, cutoff) = tables, numbers
-    # Costs only add, so most columns can be turned down by their error, without a logarithm.
-    hopeless, rows = math.exp((cutoff - paid) / count) * (1 + 1e-9), 0
-    for column in allowed:
-        left = max(error - overlaps[column] ** 2 / lengths[column], 0) + floor
-        if lengths[column] > INDEPENDENT and left <= hopeless:
-            entered = False
-            for other in chosen:
-                entered |= group[other] == group[column]
-            cost = (positive[column] if overlaps[column] >= 0 else negative[column]) + paid
-            deviance = count * math.log(left)
-            score = deviance + (cost if entered else cost + entry[column])
-            if score <= cutoff and score < math.inf:
-                found[rows, 0], found[rows, 1], found[rows, 3] = score, column, deviance
-                rows += 1
-    return rows
+class _Extension(NamedTuple):
+    """A `subset` that is its `parent` with one more column."""
+
+    subset: Subset
+    parent: _Fit
+
+
+class _Scoring(NamedTuple):
+    """The numbers with which the kernel scores the extensions of one parent."""
+
+    parent_cost: float
+    parent_error: float
+    observations: float
+    floor: float
+    cutoff: float  # higher scores are of no interest
 
 
 class SubsetSearch:
-    """A subset scores `count` x log(its sum of squares + `floor`), plus its costs."""
+    """A subset scores `count` times log(its sum of squared residuals + `floor`), plus its costs.
+
+    Args:
+        columns: Shape (columns, rows), with each column scaled to length 1.
+        target: Shape (rows,): what the columns should explain.
+        costs: What each column costs.
+        count: The number of observations behind the rows.
+        floor: A sum of squares that no subset can remove.
+    """
 
     def __init__(
         self, columns: np.ndarray, target: np.ndarray, costs: Costs, count: float, floor: float
     ) -> None:
-        """`columns` is (columns, rows), each of length 1."""
-        self._columns, self._target, self._costs = columns, target, costs
-        self._count, self._floor, self._families = float(count), float(floor), costs.family.tolist()
-        prices = (np.array(part, float) for part in (costs.positive, costs.negative, costs.entry))
-        self._tables = (*prices, np.array(costs.group, np.int64))
-        self._grams: dict[int, np.ndarray] = {}
-
-    def coefficients(self, chosen: Sequence[int], extra: Sequence[np.ndarray] = ()) -> np.ndarray:
-        matrix = np.vstack(
-            [self._columns[list(chosen)], *(e / (np.linalg.norm(e) + 1e-300) for e in extra)]
+        self._columns = columns
+        self._target = target
+        self._costs = Costs(  # with fixed types, so that the kernel compiles only once
+            positive=np.array(costs.positive, float),
+            negative=np.array(costs.negative, float),
+            entry=np.array(costs.entry, float),
+            group=np.array(costs.group, np.int64),
+            family=np.array(costs.family, np.int64),
+            plain=np.array(costs.plain, bool),
         )
+        self._families = costs.family.tolist()  # a list is faster to index one by one
+        self._count = float(count)
+        self._floor = float(floor)
+        self._gram_rows: dict[int, np.ndarray] = {}  # a column's dot products with all columns
+
+    def coefficients(self, chosen: Sequence[int], free: Sequence[np.ndarray] = ()) -> np.ndarray:
+        """The least-squares coefficients of the chosen columns, fitted with any `free` vectors."""
+        scaled = [vector / (np.linalg.norm(vector) + 1e-300) for vector in free]
+        matrix = np.vstack([self._columns[list(chosen)], *scaled])
         return np.linalg.lstsq(matrix.T, self._target, rcond=1e-10)[0][: len(chosen)]
 
     def extend(
@@ -94,107 +124,164 @@ class SubsetSearch:
         base: Sequence[int],
         depth: int,
         width: int,
-        extra: Sequence[np.ndarray] = (),
+        free: Sequence[np.ndarray] = (),
         keep: int = 0,
     ) -> Iterator[Subset]:
-        """The base, and its best extensions by up to `depth` columns. `extra` columns are free.
+        """Search for the best columns to add to a subset.
 
-        Each size yields `keep` subsets, or `width` if that is more.
+        Args:
+            base: The columns to start from.
+            depth: The most columns to add.
+            width: How many subsets of each size are extended further.
+            free: Vectors that are in every fit, at no cost.
+            keep: How many subsets of each size to yield, if that is more than `width`.
+
+        Yields:
+            The base, and then the best subsets of each larger size.
         """
-        costs = self._costs
-        basis = np.linalg.qr(np.vstack([self._columns[list(base)], *extra]).T)[0]
-        along, residual = self._columns @ basis, self._target - basis @ (basis.T @ self._target)
-        cost = np.where(
-            self.coefficients(base, extra) >= 0,
-            costs.positive[list(base)],
-            costs.negative[list(base)],
-        ).sum()
-        cost += sum({costs.group[column]: costs.entry[column] for column in base}.values())
-        lengths = 1 - np.einsum("ij,ij->i", along, along)
-        states = [
-            _State(tuple(base), cost, residual @ residual, self._columns @ residual, lengths, ())
-        ]
-        deviance = self._count * np.log(states[0].error + self._floor)
-        yield Subset(deviance + cost, deviance, tuple(base))
-        for level in range(depth):
-            best = self._best_children(states, max(width, keep), plain=False)
-            simple = [
-                state for state in states if costs.plain[list(state.columns[len(base) :])].all()
-            ]
-            plain = self._best_children(simple, width, plain=True)
-            yield from dict.fromkeys(subset for subset, _ in best + plain)
-            best = list(
-                {frozenset(pair[0].columns): pair for pair in best[:width] + plain}.values()
-            )
-            if not best or level == depth - 1:
-                return
-            missing = list({s.columns[-1] for s, _ in best} - self._grams.keys())
-            self._grams |= zip(missing, self._columns[missing] @ self._columns.T, strict=True)
-            states = [self._grow(parent, subset, along) for subset, parent in best]
+        basis = np.linalg.qr(np.vstack([self._columns[list(base)], *free]).T)[0]
+        along_base = self._columns @ basis
+        residuals = self._target - basis @ (basis.T @ self._target)
+        start = _Fit(
+            columns=tuple(base),
+            cost=self._cost(base, free),
+            error=residuals @ residuals,
+            overlaps=self._columns @ residuals,
+            lengths=1 - np.einsum("ij,ij->i", along_base, along_base),
+            axes=(),
+        )
+        deviance = self._count * np.log(start.error + self._floor)
+        yield Subset(deviance + start.cost, deviance, start.columns)
 
-    def _best_children(
-        self, states: list[_State], count: int, plain: bool
-    ) -> list[tuple[Subset, _State]]:
-        allowed = np.flatnonzero(self._costs.plain | (not plain))
-        # Many of the best children repeat each other, so more are kept, and if need be all.
-        for spare in (8, 3 * len(states)):
-            children = self._children(states, allowed, 3 * count, spare * count)
-            best = self._distinct(states, children, count)
-            if len(best) == count or len(children) < spare * count:
+        is_plain = self._costs.plain
+        beam = [start]
+        for added in range(1, depth + 1):
+            best = self._best_extensions(beam, np.arange(len(is_plain)), max(width, keep))
+            plain_beam = [fit for fit in beam if is_plain[list(fit.columns[len(base) :])].all()]
+            best_plain = self._best_extensions(plain_beam, np.flatnonzero(is_plain), width)
+            yield from dict.fromkeys(extension.subset for extension in best + best_plain)
+
+            survivors = {frozenset(each.subset.columns): each for each in best[:width] + best_plain}
+            if not survivors or added == depth:
+                return
+            self._compute_gram_rows({each.subset.columns[-1] for each in survivors.values()})
+            beam = [self._orthogonalise(each, along_base) for each in survivors.values()]
+
+    def _cost(self, columns: Sequence[int], free: Sequence[np.ndarray]) -> float:
+        costs = self._costs
+        is_positive = self.coefficients(columns, free) >= 0
+        own = np.where(is_positive, costs.positive[list(columns)], costs.negative[list(columns)])
+        entry_by_group = {costs.group[column]: costs.entry[column] for column in columns}
+        return own.sum() + sum(entry_by_group.values())
+
+    def _compute_gram_rows(self, columns: set[int]) -> None:
+        missing = list(columns - self._gram_rows.keys())
+        self._gram_rows |= zip(missing, self._columns[missing] @ self._columns.T, strict=True)
+
+    def _best_extensions(
+        self, beam: list[_Fit], allowed: np.ndarray, count: int
+    ) -> list[_Extension]:
+        """The `count` best distinct ways to add one of the `allowed` columns to a subset."""
+        # Many of the best extensions are one subset, reached in different orders. So more are
+        # ranked than are wanted. If too few of those are distinct, all are ranked.
+        for spare in (SPARE_IN_ALL, SPARE_A_PARENT * len(beam)):
+            table = self._ranked_extensions(beam, allowed, SPARE_A_PARENT * count, spare * count)
+            best = self._distinct(beam, table, count)
+            if len(best) == count or len(table) < spare * count:
                 break
         return best
 
-    def _children(
-        self, states: list[_State], allowed: np.ndarray, most_each: int, most: int
+    def _ranked_extensions(
+        self, beam: list[_Fit], allowed: np.ndarray, most_a_parent: int, wanted: int
     ) -> np.ndarray:
-        """Rows of (score, column, state, deviance), in order."""
-        kept, cutoff, found = np.empty((0, 4)), np.inf, np.empty((len(allowed), 4))
-        for number, state in enumerate(states):
-            rows = _score_children(
-                self._tables,
-                allowed,
-                np.array(state.columns, np.int64),
-                state.overlaps,
-                state.lengths,
-                (float(state.cost), float(state.error), self._count, self._floor, float(cutoff)),
-                found,
+        """A table of extensions, best first, that holds at least the `wanted` best."""
+        table = np.empty((0, 4))
+        buffer = np.empty((len(allowed), 4))
+        cutoff = math.inf
+        for number, fit in enumerate(beam):
+            scoring = _Scoring(float(fit.cost), float(fit.error), self._count, self._floor, cutoff)
+            chosen = np.array(fit.columns, np.int64)
+            rows = _score_extensions(
+                self._costs, scoring, allowed, chosen, fit.overlaps, fit.lengths, buffer
             )
-            found[:rows, 2] = number
-            top = np.argpartition(found[:rows, 0], min(most_each, rows) - 1)[:most_each]
-            kept = np.vstack([kept, found[top]])
-            if len(kept) > 1.5 * most:
-                cutoff = np.partition(kept[:, 0], most)[most]
-                kept = kept[kept[:, 0] <= cutoff]
-        return kept[np.lexsort(kept.T[2::-1])]
+            buffer[:rows, PARENT] = number
+            order = np.argpartition(buffer[:rows, SCORE], min(most_a_parent, rows) - 1)
+            table = np.vstack([table, buffer[order[:most_a_parent]]])
+            if len(table) > 1.5 * wanted:  # trimming after every parent would take longer
+                cutoff = float(np.partition(table[:, SCORE], wanted)[wanted])
+                table = table[table[:, SCORE] <= cutoff]
+        return table[np.lexsort((table[:, PARENT], table[:, COLUMN], table[:, SCORE]))]
 
-    def _distinct(
-        self, states: list[_State], children: np.ndarray, count: int
-    ) -> list[tuple[Subset, _State]]:
-        best: dict[frozenset[int], tuple[Subset, _State]] = {}
-        for row in children:
-            score, column, number, deviance = row.tolist()
-            state = states[int(number)]
+    def _distinct(self, beam: list[_Fit], table: np.ndarray, count: int) -> list[_Extension]:
+        """The first `count` extensions in the table that differ in their families of columns."""
+        best: dict[frozenset[int], _Extension] = {}
+        for row in table:
             if len(best) == count:
                 break
-            columns = (*state.columns, int(column))
+            score, column, number, deviance = row.tolist()
+            parent = beam[int(number)]
+            columns = (*parent.columns, int(column))
             families = frozenset(self._families[each] for each in columns)
-            if len(families) == len(columns):
-                best.setdefault(families, (Subset(score, deviance, columns), state))
+            if len(families) == len(columns) and families not in best:
+                best[families] = _Extension(Subset(score, deviance, columns), parent)
         return list(best.values())
 
-    def _grow(self, state: _State, subset: Subset, along: np.ndarray) -> _State:
-        """One step of Gram-Schmidt, for all columns at once."""
-        column, length = subset.columns[-1], np.sqrt(state.lengths[subset.columns[-1]])
-        axis = self._grams[column] - along @ along[column]
-        for earlier in state.axes:
+    def _orthogonalise(self, extension: _Extension, along_base: np.ndarray) -> _Fit:
+        """Take the new column's direction out of all columns: one step of Gram-Schmidt."""
+        subset, parent = extension
+        column = subset.columns[-1]
+        length = np.sqrt(parent.lengths[column])
+        axis = self._gram_rows[column] - along_base @ along_base[column]
+        for earlier in parent.axes:
             axis -= earlier * earlier[column]
         axis /= length
-        share = state.overlaps[column] / length
-        return _State(
-            subset.columns,
-            subset.score - subset.deviance,
-            max(state.error - share**2, 0),
-            state.overlaps - share * axis,
-            state.lengths - axis**2,
-            (*state.axes, axis),
+        explained = parent.overlaps[column] / length
+        return _Fit(
+            columns=subset.columns,
+            cost=subset.score - subset.deviance,
+            error=max(parent.error - explained**2, 0),
+            overlaps=parent.overlaps - explained * axis,
+            lengths=parent.lengths - axis**2,
+            axes=(*parent.axes, axis),
         )
+
+
+@kernel
+def _score_extensions(
+    costs: Costs,
+    scoring: _Scoring,
+    allowed: np.ndarray,
+    chosen: np.ndarray,
+    overlaps: np.ndarray,
+    lengths: np.ndarray,
+    table: np.ndarray,
+) -> int:
+    """Score adding each `allowed` column to those `chosen`.
+
+    Each that is within the cutoff gets a row of `table`. The number of rows is returned.
+    """
+    # Costs only add to a score. So a column that leaves more than this error cannot be within the
+    # cutoff, and most are turned down without taking a logarithm.
+    most_error = math.exp((scoring.cutoff - scoring.parent_cost) / scoring.observations)
+    most_error *= 1 + 1e-9  # for rounding
+    rows = 0
+    for column in allowed:
+        gain = overlaps[column] ** 2 / lengths[column]
+        error = max(scoring.parent_error - gain, 0) + scoring.floor
+        if not (lengths[column] > INDEPENDENT and error <= most_error):
+            continue
+        cost = costs.positive[column] if overlaps[column] >= 0 else costs.negative[column]
+        cost += scoring.parent_cost
+        group_is_paid = False
+        for other in chosen:
+            group_is_paid |= costs.group[other] == costs.group[column]
+        if not group_is_paid:
+            cost += costs.entry[column]
+        deviance = scoring.observations * math.log(error)
+        score = deviance + cost
+        if score <= scoring.cutoff and score < math.inf:
+            table[rows, SCORE] = score
+            table[rows, COLUMN] = column
+            table[rows, DEVIANCE] = deviance
+            rows += 1
+    return rows

@@ -20,13 +20,13 @@ def value(genes, constants, symbols, address):
     return a + b if genes[at] == 0 else a - b if genes[at] == 1 else a * b
 
 
-def distance(brief, genes, constants, rows, step):
+def distance(spec, genes, constants, rows, step):
     """`rows` are dicts of observed values. The other stocks follow them; this one is simulated."""
-    observed = [row[brief.stock] for row in rows]
+    observed = [row[spec.stock] for row in rows]
     simulated = observed[:1]
     for row in rows[:-1]:
-        state, rate = row | {brief.stock: simulated[-1]}, 0
-        for (names, _), own, numbers in zip(brief.terms, genes, constants, strict=True):
+        state, rate = row | {spec.stock: simulated[-1]}, 0
+        for (names, _), own, numbers in zip(spec.terms, genes, constants, strict=True):
             rate += own[SIGN] * value(own, numbers, [state[name] for name in names], own[OUTPUT])
         simulated.append(simulated[-1] + step * rate)
     smoother, rougher = sorted(

@@ -3,19 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import sympy
 
 from igsslab.methods.dynamics.data import Data
 from igsslab.models.stockflow.model import StockFlow
 
-KEPT = 0.75  # the share of each run that a refit sees; the rest is held out
-POOR_FIT, POOR_FORECAST = 0.6, 0.75  # in SDs of the stock
+# All of these are rules of thumb.
+TRAINING_SHARE = 0.75  # of each run, for the refit; the rest is the held-out time
+POOR_FIT = 0.6  # an error over whole runs, in SDs of the stock
+POOR_FORECAST = 0.75  # an error over the held-out time, likewise
+EXTREME_STARTS = {"near 0": 1e-4, "at three times its peak": 3}  # times the stock's peak
+EXPLOSION = 1e4  # times the stock's peak
+NEGLIGIBLE_DRAIN = 1e-3  # as a share of the stock's fastest change
 
 
-def replay(model: StockFlow, data: Data, initials: np.ndarray) -> list[pd.DataFrame]:
-    """Each whole run, from its row of `initials` and with its own inputs."""
+class Verdict(NamedTuple):
+    """Whether a model passed one check, and what was found, in a sentence."""
+
+    passed: bool
+    finding: str
+
+
+def simulate_runs(model: StockFlow, data: Data, initials: np.ndarray) -> list[pd.DataFrame]:
+    """Simulate each whole run, with its own inputs, from its row of `initials` (runs, stocks)."""
     return [
         model.simulate(
             run.index, dict(zip(data.stocks, start, strict=True)), inputs=run[data.inputs]
@@ -25,13 +39,13 @@ def replay(model: StockFlow, data: Data, initials: np.ndarray) -> list[pd.DataFr
 
 
 def relative_errors(data: Data, simulated: Sequence[pd.DataFrame], skip: float = 0) -> np.ndarray:
-    """Each stock's root mean square error in its own SDs, past the first `skip` of each run."""
-    gaps = (
+    """Each stock's root mean square error in its own SDs, past the share `skip` of each run."""
+    residuals = (
         (path.fillna(np.inf) - run[data.stocks]).iloc[int(skip * len(run)) :]
         for run, path in zip(data.runs, simulated, strict=True)
     )
     with np.errstate(over="ignore"):
-        return np.sqrt((pd.concat(gaps) ** 2).mean().to_numpy()) / data.scale
+        return np.sqrt((pd.concat(residuals) ** 2).mean().to_numpy()) / data.scale
 
 
 def run_checks(
@@ -40,52 +54,76 @@ def run_checks(
     simulated: Sequence[pd.DataFrame],
     forecast: Sequence[pd.DataFrame] | None,
 ) -> pd.DataFrame:
-    """`forecast` comes from constants refitted without the held-out time, where there are any."""
-    errors = relative_errors(data, simulated)
-    results = {"whole run": _errors_within(data, errors, POOR_FIT)}
+    """Test a model.
+
+    Args:
+        model: The model to test.
+        data: The runs that it was fitted to.
+        simulated: The model's version of each run.
+        forecast: Each run as simulated with constants that were refitted without the held-out time.
+            With None, that check is left out.
+
+    Returns:
+        A table with a row per check, and the columns `passed` and `finding`.
+    """
+    verdicts = {"whole run": _errors_within(data, relative_errors(data, simulated), POOR_FIT)}
     if forecast is not None:
-        ahead = relative_errors(data, forecast, KEPT)
-        results["held-out time"] = _errors_within(data, ahead, POOR_FORECAST)
-    results["extreme conditions"] = _extremes(model, data)
-    results["stocks stay positive"] = _stay_positive(model, data)
-    table = pd.DataFrame.from_dict(results, orient="index", columns=["passed", "finding"])
-    return table.rename_axis("check")
+        held_out_errors = relative_errors(data, forecast, skip=TRAINING_SHARE)
+        verdicts["held-out time"] = _errors_within(data, held_out_errors, POOR_FORECAST)
+    verdicts["extreme conditions"] = _survives_extremes(model, data)
+    verdicts["stocks stay positive"] = _stays_positive(model, data)
+    return pd.DataFrame(list(verdicts.values()), pd.Index(list(verdicts), name="check"))
 
 
-def _errors_within(data: Data, errors: np.ndarray, limit: float) -> tuple[bool, str]:
-    errors = np.nan_to_num(errors, posinf=np.inf)
-    stock, worst = data.stocks[errors.argmax()], errors.max()
+def verdict_notes(checks: pd.DataFrame, conserved: list[sympy.Expr]) -> list[str]:
+    """A sentence for each conserved total and each failed check. A poor fit is told first."""
+    notes = [f"{total} is conserved." for total in conserved]
+    for name, (passed, finding) in checks.iterrows():
+        if not passed and name == "whole run":
+            notes.insert(0, f"Nothing fits: the best model does not reproduce the data. {finding}")
+        elif not passed:
+            notes.append(f"It fails the check '{name}'. {finding}")
+    return notes
+
+
+def _errors_within(data: Data, errors: np.ndarray, limit: float) -> Verdict:
+    errors = np.nan_to_num(errors, posinf=np.inf)  # NaN means that there was nothing to compare
+    worst = errors.max()
     if not np.isfinite(worst):
-        return False, "The simulation diverges."
-    return bool(
-        worst <= limit
-    ), f"The largest error is {worst:.2g} SDs, in {stock} (limit {limit})."
+        return Verdict(False, "The simulation diverges.")
+    stock = data.stocks[errors.argmax()]
+    finding = f"The largest error is {worst:.2g} SDs, in {stock} (limit {limit})."
+    return Verdict(bool(worst <= limit), finding)
 
 
-def _extremes(model: StockFlow, data: Data) -> tuple[bool, str]:
+def _survives_extremes(model: StockFlow, data: Data) -> Verdict:
     """Start each stock in turn from nearly nothing, and from three times its largest value."""
-    largest = pd.concat(data.runs)[data.stocks].abs().max()
-    times, broken = np.linspace(model.start, model.stop, 2001), []
+    peaks = pd.concat(data.runs)[data.stocks].abs().max()
+    times = np.linspace(model.start, model.stop, 2001)
+    failures = []
     for stock in data.stocks:
-        for words, share in (("near 0", 1e-4), ("at three times its peak", 3)):
-            path = model.simulate(times, {stock: share * largest[stock]})
-            if not (path.abs() <= 1e4 * largest).all(axis=None):
-                broken.append(f"{stock} {words}")
-    if broken:
-        return False, f"The run explodes when it starts with {', or '.join(broken)}."
-    return True, "The run stays bounded with any stock starting near 0, or at three times its peak."
+        for description, factor in EXTREME_STARTS.items():
+            path = model.simulate(times, {stock: factor * peaks[stock]})
+            if not (path.abs() <= EXPLOSION * peaks).all(axis=None):
+                failures.append(f"{stock} {description}")
+    if failures:
+        return Verdict(False, f"The run explodes when it starts with {', or '.join(failures)}.")
+    return Verdict(
+        True, "The run stays bounded with any stock starting near 0, or at three times its peak."
+    )
 
 
-def _stay_positive(model: StockFlow, data: Data) -> tuple[bool, str]:
+def _stays_positive(model: StockFlow, data: Data) -> Verdict:
     """A stock that the data never show below 0 should not drain when it is empty."""
     path = model.simulate(np.linspace(model.start, model.stop, 200)).dropna()
+    fastest_change = model.rates(path).abs().max()
     leaking = []
-    for at, stock in enumerate(data.stocks):
-        usual, when_empty = (
-            model.rates(states)[stock] for states in (path, path.assign(**{stock: 0.0}))
-        )
-        if data.never_negative[at] and (when_empty < -1e-3 * usual.abs().max()).any():
+    for stock, never_negative in zip(data.stocks, data.never_negative, strict=False):
+        rate_when_empty = model.rates(path.assign(**{stock: 0.0}))[stock]
+        if never_negative and (rate_when_empty < -NEGLIGIBLE_DRAIN * fastest_change[stock]).any():
             leaking.append(stock)
     if leaking:
-        return False, f"{', '.join(leaking)} would go on draining when empty, and so turn negative."
-    return True, "No stock that was never negative drains when it is empty."
+        return Verdict(
+            False, f"{', '.join(leaking)} would go on draining when empty, and so turn negative."
+        )
+    return Verdict(True, "No stock that was never negative drains when it is empty.")

@@ -24,15 +24,16 @@ class Dynamics(Result):
         model: The chosen stock-and-flow model.
         fits: False if even that model does not reproduce the data.
         error: Its root mean square error over whole runs, in SDs of each stock, averaged.
-        constants: Each fitted constant's `value`, `standard_error` and `flow`.
-        front: The best `model` for each number of `constants`, with its `error`, the `score` that
-            the choice minimises, and which one was `chosen`.
+        constants: A row per fitted constant, with its `value`, `standard_error` and `flow`.
+        front: A row for the best `model` with each number of `constants`. It has the model's
+            `error`, its `score` less that of the chosen model, and whether it was `chosen`.
         alternatives: Other forms, about as simple, that the data cannot tell from `model`.
         conserved: Sums of stocks that the model keeps constant.
-        checks: Whether it `passed` each test, and the `finding`.
-        diagram: Its variables and causal links.
+        checks: A row per test of the model, with whether it `passed`, and the `finding`.
+        diagram: The model's variables and causal links.
         notes: All of that in sentences.
-        observed, simulated: For each run, the data and the model's version of them.
+        observed: The data, as a table for each run, indexed by time.
+        simulated: The model's version of each of those tables.
         reading: What was read, in sentences: rows, period, first and last time, gaps, and what was
             dropped.
     """
@@ -64,15 +65,39 @@ class Dynamics(Result):
     def simulate(
         self, times: Any = None, initial: Mapping[str, float] | None = None, **changes: Any
     ) -> pd.DataFrame:
-        """The stocks, indexed by time. See `StockFlow.simulate`."""
+        """Run the chosen model.
+
+        Args:
+            times: The increasing times at which to report. By default, every step of the model over
+                the span of the first run.
+            initial: First values of stocks, in place of those fitted to the first run.
+            **changes: Other `parameters=` or `inputs=`, as in `StockFlow.simulate`.
+
+        Returns:
+            A table with a row per time and a column per stock. It is NaN once the run diverges.
+        """
         return self.model.simulate(times, initial, **changes)
 
     def latex(self, digits: int = 4) -> str:
-        """The equations, as an `aligned` environment."""
+        """Write the equations in LaTeX.
+
+        Args:
+            digits: The significant digits of each number.
+
+        Returns:
+            An `aligned` environment, with a line per stock.
+        """
         return self.model.latex(digits)
 
     def to_xmile(self, path: str | os.PathLike[str]) -> dict[str, str]:
-        """Write the model for Stella, Vensim and PySD, and return each name as the file has it."""
+        """Write the model for Stella, Vensim and PySD. See `StockFlow.to_xmile`.
+
+        Args:
+            path: The file to write.
+
+        Returns:
+            Each variable's name in the file, which differs from its own where XMILE forbids that.
+        """
         return self.model.to_xmile(path)
 
     def plot(self) -> Any:
@@ -80,7 +105,7 @@ class Dynamics(Result):
         return self._plot("dynamics")
 
     def _opening(self) -> list[str]:
-        return [" ".join(self.reading)] * bool(self.reading)
+        return [" ".join(self.reading)] if self.reading else []
 
     def _further_notes(self) -> list[str]:
         return [note for note in self.notes if note not in self.reading]
@@ -92,13 +117,3 @@ class Dynamics(Result):
         equations = f"<pre>{html.escape(repr(self.model))}</pre>"
         details = as_html(*self._further_notes(), self.constants, self.checks)
         return as_html(*self._opening()) + equations + details
-
-
-def verdict_notes(checks: pd.DataFrame, conserved: list[sympy.Expr]) -> list[str]:
-    notes = [f"{total} is conserved." for total in conserved]
-    for name, (passed, finding) in checks.iterrows():
-        if not passed and name == "whole run":
-            notes.insert(0, f"Nothing fits: the best model does not reproduce the data. {finding}")
-        elif not passed:
-            notes.append(f"It fails the check '{name}'. {finding}")
-    return notes

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from igsslab.errors import InputError, one_of, positive
-from igsslab.methods.dynamics.data import read_runs
-from igsslab.methods.dynamics.ensemble.equation_search import Ensemble
+from igsslab.methods.dynamics.constraints import LinkConstraints, link_names, read_constraints
+from igsslab.methods.dynamics.data import Data, read_runs
 from igsslab.methods.dynamics.ensemble.search import EnsembleSearch
+from igsslab.methods.dynamics.ensemble.settings import Ensemble
 from igsslab.methods.dynamics.result import Dynamics
-from igsslab.methods.dynamics.sparse.prior import Demands
 from igsslab.methods.dynamics.sparse.search import SparseSearch
-from igsslab.methods.dynamics.sparse.shooting import Scheme
 from igsslab.methods.dynamics.sparse.summary import describe_search
 from igsslab.methods.dynamics.sparse.terms import ARITHMETIC, FUNCTIONS
 from igsslab.methods.run_search import Options, run_search
@@ -23,8 +22,8 @@ from igsslab.runs.runner import Runner, Watcher
 from igsslab.runs.workers.pool import Workers
 from igsslab.tables.read import TableSource
 
-MOST_STEPS_A_ROW = 64
-_SIGNS = {"\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "\N{DIVISION SIGN}": "/"}
+MOST_STEPS_A_ROW = 64  # a rule of thumb: so many Euler steps are as good as a smooth curve
+_OPERATORS = {"\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "\N{DIVISION SIGN}": "/"}
 
 
 def infer_dynamics(
@@ -59,63 +58,123 @@ def infer_dynamics(
         constants: Known values, such as `{"N": 10_000}`. A constant column is one too.
         functions: From + - * /, "exp", "log", "sin", "cos" and "power". A list with none of the
             four operators adds to them.
-        require, forbid: Links `(a, b)`, meaning that a appears in the rate of change of b.
+        require: Links `(a, b)` that the model must have: a appears in the rate of change of b.
+        forbid: Links that the model may not have.
         signs: Required links with their polarity, like `{("price", "demand"): "-"}`.
         method: "sparse", or the paper's: "ensemble" or an `Ensemble(...)`.
         euler_step: Say that the system advances in Euler steps of this length. By default the
             sparse method finds out, and the ensemble takes one step a row.
         seed: Fixes the ensemble's result. The sparse method draws no random numbers.
-        run_dir, workers, time_limit, progress: As in `calibrate`. A call is the fit of one model.
+        run_dir: A folder in which to store the run. The same call then resumes it.
+        workers: How many cores to use, or a cluster, as in `calibrate`.
+        time_limit: The seconds allowed for one call, as in `calibrate`. A call is the fit of one
+            model, or in the ensemble the search for one stock's equation.
+        progress: Whether to show progress, or a function to report it to, as in `calibrate`.
+
+    Returns:
+        The chosen model, with its equations, its checks and the forms that rival it. Its rates are
+        per unit of the time column.
+
+    Example:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> time = np.arange(20.0)
+        >>> table = pd.DataFrame({"time": time, "x": 100 * np.exp(-0.25 * time)})
+        >>> system = infer_dynamics(table, workers=1, progress=False)
+        >>> system.model
+        d(x)/dt = -0.25*x
     """
-    if (
-        not isinstance(method, Ensemble)
-        and one_of("method", method, ("sparse", "ensemble")) == "ensemble"
-    ):
-        method = Ensemble()
+    if not isinstance(method, Ensemble):
+        one_of("method", method, ("sparse", "ensemble"))
     runs = read_runs(data, time, run, stocks, inputs, constants or {})
-    demands = Demands.read(runs, require, forbid, signs or {})
-    named = [functions] if isinstance(functions, str) else functions
-    allowed = {one_of("function", _SIGNS.get(f, f), ARITHMETIC + FUNCTIONS) for f in named}
-    allowed |= set() if allowed & set(ARITHMETIC) else set(ARITHMETIC)
-    if euler_step is not None and runs.interval > MOST_STEPS_A_ROW * positive(
-        "euler_step", euler_step
-    ):
-        raise InputError(f"euler_step makes over {MOST_STEPS_A_ROW} steps a row. Leave it out.")
-    if isinstance(method, Ensemble) and (
-        demands.required or demands.forbidden or allowed != set(ARITHMETIC)
-    ):
-        raise InputError(
-            "The ensemble uses + - * / only, and takes its links as Ensemble(diagram=...). Leave "
-            "out functions, require, forbid and signs, or use the default method."
-        )
-
-    def infer(runner: Runner) -> Dynamics:
-        runner.share(runs)
-        if isinstance(method, Ensemble):
-            return EnsembleSearch(runs, method, float(euler_step or runs.interval), runner).run()
-        search = SparseSearch(runs, allowed, demands, runner)
-        search.run(None if euler_step is None else Scheme(True, float(euler_step)))
-        return describe_search(search, runner.seed)
-
-    def with_reading(found: Dynamics) -> Dynamics:
-        # A stored result may have read the same numbers from a file that was laid out differently.
-        notes = [note for note in found.notes if note not in found.reading]
-        return replace(found, reading=runs.reading, notes=[*notes, *runs.reading_notes])
-
-    def link(pair: tuple[int, int]) -> tuple[str, str]:
-        return runs.variables[pair[0]], runs.stocks[pair[1]]
-
-    settings = {
-        "stocks": runs.stocks,
-        "inputs": runs.inputs,
-        "constants": dict(runs.constants),
-        "functions": sorted(allowed),
-        "require": sorted((*link(pair), sign) for pair, sign in demands.required.items()),
-        "forbid": sorted(map(link, demands.forbidden)),
-        "method": "ensemble" if isinstance(method, Ensemble) else method,
-        "ensemble": asdict(method) if isinstance(method, Ensemble) else None,
-        "euler_step": euler_step and float(euler_step),
-    }
-    problem = RunDescription("infer_dynamics", settings, {"the data": (runs.runs, runs.notes)})
+    inference = _Inference(
+        data=runs,
+        constraints=read_constraints(runs, require, forbid, signs or {}),
+        functions=_allowed_functions(functions),
+        euler_step=_checked_euler_step(euler_step, runs),
+        ensemble=_ensemble_settings(method),
+    )
+    description = RunDescription(
+        "infer_dynamics", inference.settings(), {"the data": (runs.runs, runs.notes)}
+    )
     options = Options(seed, run_dir, workers, time_limit, progress)
-    return with_reading(run_search(problem, lambda runner: with_reading(infer(runner)), options))
+    # A stored result may have read the same numbers from a file that was laid out differently.
+    return _with_reading(run_search(description, inference.run, options), runs)
+
+
+@dataclass(frozen=True, eq=False)
+class _Inference:
+    """The checked arguments of one call. Without an `ensemble`, the sparse method is used."""
+
+    data: Data
+    constraints: LinkConstraints
+    functions: set[str]
+    euler_step: float | None
+    ensemble: Ensemble | None
+
+    def __post_init__(self) -> None:
+        has_constraints = self.constraints.required or self.constraints.forbidden
+        if self.ensemble and (has_constraints or self.functions != set(ARITHMETIC)):
+            raise InputError(
+                "The ensemble uses + - * / only, and takes its links as Ensemble(diagram=...). "
+                "Leave out functions, require, forbid and signs, or use the default method."
+            )
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments as plain values, by which a stored run knows its call."""
+        data = self.data
+        required = self.constraints.required
+        return {
+            "stocks": data.stocks,
+            "inputs": data.inputs,
+            "constants": dict(data.constants),
+            "functions": sorted(self.functions),
+            "require": sorted((*link_names(data, link), sign) for link, sign in required.items()),
+            "forbid": sorted(link_names(data, link) for link in self.constraints.forbidden),
+            "method": "ensemble" if self.ensemble else "sparse",
+            "ensemble": asdict(self.ensemble) if self.ensemble else None,
+            "euler_step": self.euler_step,
+        }
+
+    def run(self, runner: Runner) -> Dynamics:
+        """Search by the chosen method."""
+        runner.share(self.data)
+        if self.ensemble:
+            step = self.euler_step or self.data.interval
+            result = EnsembleSearch(self.data, self.ensemble, step, runner).run()
+        else:
+            search = SparseSearch(self.data, self.functions, self.constraints, runner)
+            search.run(self.euler_step)
+            result = describe_search(search, runner.seed)
+        return _with_reading(result, self.data)
+
+
+def _ensemble_settings(method: str | Ensemble) -> Ensemble | None:
+    if isinstance(method, Ensemble):
+        return method
+    return Ensemble() if method == "ensemble" else None
+
+
+def _allowed_functions(functions: Sequence[str]) -> set[str]:
+    """The user's functions, with the four operators added if none of those is named."""
+    names = [functions] if isinstance(functions, str) else functions
+    allowed = {
+        one_of("function", _OPERATORS.get(name, name), ARITHMETIC + FUNCTIONS) for name in names
+    }
+    if allowed.isdisjoint(ARITHMETIC):
+        allowed.update(ARITHMETIC)
+    return allowed
+
+
+def _checked_euler_step(euler_step: float | None, data: Data) -> float | None:
+    if euler_step is None:
+        return None
+    if data.interval > MOST_STEPS_A_ROW * positive("euler_step", euler_step):
+        raise InputError(f"euler_step makes over {MOST_STEPS_A_ROW} steps a row. Leave it out.")
+    return float(euler_step)
+
+
+def _with_reading(result: Dynamics, data: Data) -> Dynamics:
+    """The result, with its account of what was read replaced by that of these data."""
+    notes = [note for note in result.notes if note not in result.reading]
+    return replace(result, reading=data.reading, notes=[*notes, *data.reading_notes])

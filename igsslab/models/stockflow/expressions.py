@@ -1,4 +1,4 @@
-"""Formulas: from text to SymPy without evaluating it, and from SymPy to instructions."""
+"""Formulas: from text to SymPy without evaluating it, and from SymPy to instructions or LaTeX."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ import sympy
 from igsslab.errors import InputError, one_of
 from igsslab.models.stockflow.program import FUNCTIONS, Value
 
-MAX_CHARACTERS = 2_000
+MAX_CHARACTERS = 2_000  # of a formula; a rule of thumb that keeps parsing quick
+MAX_EXACT_POWER = 64  # a larger exponent becomes a float; a rule of thumb
 _OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -22,11 +23,20 @@ _OPERATORS: dict[type, Any] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+_LATEX_COMMANDS = {
+    "\\": r"\backslash{}",
+    "^": r"\wedge{}",
+    "~": r"\sim{}",
+    "<": r"\lt{}",
+    ">": r"\gt{}",
+}
+_LATEX_ESCAPES = str.maketrans({sign: "\\" + sign for sign in "#$%&_{} "} | _LATEX_COMMANDS)
 
 
 def as_expression(formula: Any) -> sympy.Expr:
-    """A SymPy expression, a number, or text in Python's notation."""
+    """Read a SymPy expression, a number, or text in Python's notation, as a SymPy expression."""
     if isinstance(formula, sympy.Expr):
+        # Drop assumptions such as positive=True, so that symbols of one name are one symbol.
         return formula.xreplace(
             {symbol: sympy.Symbol(symbol.name) for symbol in formula.free_symbols}
         )
@@ -45,37 +55,54 @@ def as_expression(formula: Any) -> sympy.Expr:
 
 
 def _convert(node: ast.expr) -> sympy.Expr:
+    """Turn Python's syntax tree into SymPy. Anything but arithmetic is a SyntaxError."""
     match node:
         case ast.Name(name):
             return sympy.Symbol(name)
         case ast.Constant(int() | float() as value):
             return sympy.Number(value)
         case ast.BinOp(left, ast.Pow(), right):
-            base, power = _convert(left), _convert(right)
-            # In whole numbers, 9**9**9 would never finish.
-            return (sympy.Float(base) if base.is_Number else base) ** (
-                sympy.Float(float(power)) if power.is_Number and abs(power) > 64 else power
-            )
+            return _power(_convert(left), _convert(right))
         case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
             return _OPERATORS[type(sign)](_convert(left), _convert(right))
         case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
             return _OPERATORS[type(sign)](_convert(operand))
         case ast.Call(ast.Name(name), [argument], []):
-            return getattr(sympy, one_of("function", name, [*FUNCTIONS, "sqrt"]))(
-                _convert(argument)
-            )
+            function = getattr(sympy, one_of("function", name, [*FUNCTIONS, "sqrt"]))
+            return function(_convert(argument))
     raise SyntaxError
 
 
-def record(expression: sympy.Expr, values: Mapping[str, Value]) -> Any:
-    """Do the expression's arithmetic on a `Builder`'s values."""
+def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """Use floats where exact whole numbers could get huge: 9**9**9 would never finish."""
+    if base.is_Number:
+        base = sympy.Float(base)
+    if exponent.is_Number and abs(exponent) > MAX_EXACT_POWER:
+        exponent = sympy.Float(float(exponent))
+    return base**exponent
+
+
+def compile_expression(expression: sympy.Expr, values: Mapping[str, Value]) -> Any:
+    """Do the expression's arithmetic on a `Builder`'s values, which records it as instructions.
+
+    The result is a `Value`, or a float if the expression is a number.
+    """
     if expression.is_number and expression.is_real:
         return float(expression)
     if expression.is_Symbol:
         return values[expression.name]
-    parts = [record(part, values) for part in expression.args]
-    if expression.is_Add or expression.is_Mul:
-        return sum(parts) if expression.is_Add else math.prod(parts)
+    operands = [compile_expression(operand, values) for operand in expression.args]
+    if expression.is_Add:
+        return sum(operands)
+    if expression.is_Mul:
+        return math.prod(operands)
     if expression.is_Pow:
-        return parts[0] ** parts[1]
-    return parts[0].call(one_of("function", type(expression).__name__, FUNCTIONS))
+        return operands[0] ** operands[1]
+    return operands[0].call(one_of("function", type(expression).__name__, FUNCTIONS))
+
+
+def latex_name(name: str) -> str:
+    """A variable's name in LaTeX: a single letter as it is, anything else upright and escaped."""
+    if len(name) == 1 and name.isalpha():
+        return name
+    return rf"\mathrm{{{name.translate(_LATEX_ESCAPES)}}}"

@@ -1,4 +1,9 @@
-"""The stock-and-flow simulator. It runs one program for many sets of parameters at once."""
+"""The stock-and-flow simulator. It runs one program for many sets of parameters at once.
+
+It integrates by Euler's method or by the classical Runge-Kutta method (RK4), in fixed steps. The
+registers are an array with a row per register and a column per set of parameters. Several columns
+are computed by one SIMD instruction, so the extra sets that a finite difference needs cost little.
+"""
 
 from __future__ import annotations
 
@@ -17,50 +22,78 @@ from igsslab.models.stockflow.program import (
     LOG,
     MULTIPLY,
     POWER,
-    SUBTRACT,
     Program,
 )
 
+# For each stage of RK4: its time, as a share of the step; its weight in the step's result; and how
+# far along its slope the next stage is evaluated.
+RK4_TIMES = (0.0, 0.5, 0.5, 1.0)
+RK4_WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
+RK4_ADVANCES = (0.5, 0.5, 1.0, 0.0)
+
+STEP_SLACK = 1e-3  # in steps: a gap that is longer only by rounding gets no extra step
+
 
 class Timeline(NamedTuple):
-    """The times at which to report. It may string several runs, or pieces of runs, together."""
+    """The times at which to report, in segments that each begin from initial values of their own.
 
-    times: np.ndarray  # (rows,)
-    starts: np.ndarray  # (rows,): the number of the piece that starts at this row, or -1
-    inputs: np.ndarray  # (rows, inputs)
-    held: np.ndarray  # (inputs,): whether an input keeps its value until the next row, or ramps
+    A segment is a whole run, or a part of one.
+
+    Attributes:
+        times: Shape (rows,).
+        starts: Shape (rows,): the number of the segment that starts at this row, or -1 for none.
+        inputs: Shape (rows, inputs).
+        held: Shape (inputs,): True if an input keeps its value until the next row; else it ramps.
+    """
+
+    times: np.ndarray
+    starts: np.ndarray
+    inputs: np.ndarray
+    held: np.ndarray
+
+    @staticmethod
+    def unbroken(times: np.ndarray, inputs: np.ndarray, held: np.ndarray) -> Timeline:
+        """A timeline of one segment."""
+        starts = np.full(len(times), -1)
+        starts[0] = 0
+        return Timeline(times, starts, inputs, held)
 
 
 @helper
-def calculate(operation: int, left: float, right: float) -> float:
-    if operation == MULTIPLY:
-        return left * right
-    if operation <= SUBTRACT:
-        return left + right if operation == ADD else left - right
-    if operation <= POWER:
-        return left / right if operation == DIVIDE else np.power(left, right)
-    if operation <= LOG:
-        return np.exp(left) if operation == EXP else np.log(left)
-    return np.cos(left) if operation == COS else np.sin(left)
+def _apply_function(operation: int, left: float, right: float) -> float:
+    """The operations that have no SIMD instruction. Only a power uses `right`."""
+    if operation == POWER:
+        return np.power(left, right)
+    if operation == EXP:
+        return np.exp(left)
+    if operation == LOG:
+        return np.log(left)
+    if operation == COS:
+        return np.cos(left)
+    return np.sin(left)
 
 
 @helper
-def _execute(code: np.ndarray, registers: np.ndarray, used: int) -> None:
+def _execute(code: np.ndarray, registers: np.ndarray, sets: int) -> None:
+    """Run the instructions on the first `sets` columns of the registers."""
     for line in range(len(code)):
         operation, result, left, right = code[line, 0], code[line, 1], code[line, 2], code[line, 3]
         if operation > DIVIDE:
-            for lane in range(used):
-                value = calculate(operation, registers[left, lane], registers[right, lane])
-                registers[result, lane] = value
+            for column in range(sets):
+                value = _apply_function(
+                    operation, registers[left, column], registers[right, column]
+                )
+                registers[result, column] = value
             continue
-        for start in range(0, used, VECTOR_SIZE):
-            a, b = load(registers, left, start), load(registers, right, start)
+        for column in range(0, sets, VECTOR_SIZE):
+            a = load(registers, left, column)
+            b = load(registers, right, column)
             if operation == MULTIPLY:
-                store(registers, result, start, a * b)
+                store(registers, result, column, a * b)
             elif operation == DIVIDE:
-                store(registers, result, start, a / b)
+                store(registers, result, column, a / b)
             else:
-                store(registers, result, start, a + b if operation == ADD else a - b)
+                store(registers, result, column, a + b if operation == ADD else a - b)
 
 
 @helper
@@ -69,57 +102,63 @@ def _advance(
     timeline: Timeline,
     registers: np.ndarray,
     work: np.ndarray,
-    used: int,
+    sets: int,
     row: int,
     steps: int,
     euler: bool,
 ) -> None:
-    """From the time of the row before to that of `row`, in equal steps."""
-    stocks, length = len(program.rates), (timeline.times[row] - timeline.times[row - 1]) / steps
-    # Each stage's place in the step, its weight, and how far the next stage looks ahead.
-    places, weights, ahead = (
-        (0.0, 0.5, 0.5, 1.0),
-        (1 / 6, 1 / 3, 1 / 3, 1 / 6),
-        (0.5, 0.5, 1.0, 0.0),
-    )
+    """Move the stocks in `registers` from the time of the row before to that of `row`.
+
+    `work` has three blocks, each with a row per stock: the stocks at the start of the step, the
+    step's result as summed so far, and the point at which the next stage is evaluated.
+    """
+    stocks = len(program.rates)
+    result_block = stocks
+    next_stage_block = 2 * stocks
+    length = (timeline.times[row] - timeline.times[row - 1]) / steps
     for step in range(steps):
         for stage in range(1 if euler else 4):
             for index in range(len(timeline.held)):
-                before, after = timeline.inputs[row - 1, index], timeline.inputs[row, index]
-                share = 0.0 if timeline.held[index] else (step + places[stage]) / steps
+                before = timeline.inputs[row - 1, index]
+                after = timeline.inputs[row, index]
+                share = 0.0 if timeline.held[index] else (step + RK4_TIMES[stage]) / steps
                 registers[stocks + index] = before + share * (after - before)
-            _execute(program.code, registers, used)
-            for stock in range(stocks):  # first read every rate, since one may be a stock itself
-                for start in range(0, used, VECTOR_SIZE):
-                    change = length * load(registers, program.rates[stock], start)
-                    if stage == 0:
-                        store(work, stock, start, load(registers, stock, start))
-                    so_far = load(work, stocks + stock if stage else stock, start)
-                    store(
-                        work,
-                        stocks + stock,
-                        start,
-                        so_far + (1.0 if euler else weights[stage]) * change,
-                    )
-                    store(
-                        work,
-                        2 * stocks + stock,
-                        start,
-                        load(work, stock, start) + ahead[stage] * change,
-                    )
-            source = stocks if euler or stage == 3 else 2 * stocks
+            _execute(program.code, registers, sets)
+
+            # Read every rate before changing any stock: in dx/dt = y, the rate's register is y's.
+            weight = 1.0 if euler else RK4_WEIGHTS[stage]
             for stock in range(stocks):
-                for start in range(0, used, VECTOR_SIZE):
-                    store(registers, stock, start, load(work, source + stock, start))
+                for column in range(0, sets, VECTOR_SIZE):
+                    change = length * load(registers, program.rates[stock], column)
+                    if stage == 0:
+                        store(work, stock, column, load(registers, stock, column))
+                    so_far = load(work, stock if stage == 0 else result_block + stock, column)
+                    store(work, result_block + stock, column, so_far + weight * change)
+                    next_point = load(work, stock, column) + RK4_ADVANCES[stage] * change
+                    store(work, next_stage_block + stock, column, next_point)
+
+            block = result_block if euler or stage == 3 else next_stage_block
+            for stock in range(stocks):
+                for column in range(0, sets, VECTOR_SIZE):
+                    store(registers, stock, column, load(work, block + stock, column))
 
 
 @helper
-def _prepare(program: Program, parameters: np.ndarray, first: int, registers: np.ndarray) -> None:
+def _fill_registers(
+    program: Program, values: np.ndarray, first: int, registers: np.ndarray
+) -> None:
+    """Put in the program's own numbers, and then the rows of `values`, from register `first` on."""
     for index in range(len(registers)):
         registers[index] = program.registers[index]
-    for index in range(len(parameters)):
-        for lane in range(parameters.shape[1]):
-            registers[first + index, lane] = parameters[index, lane]
+    for index in range(len(values)):
+        for column in range(values.shape[1]):
+            registers[first + index, column] = values[index, column]
+
+
+@helper
+def _padded(columns: int) -> int:
+    """Round up to a whole number of SIMD vectors."""
+    return columns + -columns % VECTOR_SIZE
 
 
 @kernel
@@ -133,28 +172,41 @@ def integrate(
     limits: np.ndarray,
     paths: np.ndarray,
 ) -> int:
-    """Fill `paths` (rows, stocks, sets), given (parameters, sets) and (pieces, stocks, sets).
+    """Simulate every set of parameters along the timeline.
 
-    It stops as soon as a stock of the first set passes its limit, and returns the rows filled.
+    Args:
+        program: Computes the stocks' rates of change.
+        timeline: The times to report, with the inputs at those times.
+        parameters: Shape (parameters, sets).
+        initial: Shape (segments, stocks, sets): the stocks at the start of each segment.
+        step: The longest step. The time between two rows is divided into equal steps.
+        euler: True for Euler's method, and False for RK4.
+        limits: Shape (stocks,). The run stops once a stock of the first set is larger in size.
+        paths: Shape (rows, stocks, sets), to be filled.
+
+    Returns:
+        The number of rows that were filled.
     """
     rows, stocks, sets = paths.shape
-    registers = np.empty((len(program.registers), sets + -sets % VECTOR_SIZE))
+    registers = np.empty((len(program.registers), _padded(sets)))
     work = np.zeros((3 * stocks, registers.shape[1]))
-    _prepare(program, parameters, stocks + len(timeline.held), registers)
+    _fill_registers(program, parameters, stocks + len(timeline.held), registers)
     for row in range(rows):
-        if timeline.starts[row] >= 0:
+        segment = timeline.starts[row]
+        if segment >= 0:
             for stock in range(stocks):
-                registers[stock] = initial[timeline.starts[row], stock, 0]
-                for lane in range(sets):
-                    registers[stock, lane] = initial[timeline.starts[row], stock, lane]
+                registers[stock] = initial[segment, stock, 0]  # so that the padding has a value too
+                for column in range(sets):
+                    registers[stock, column] = initial[segment, stock, column]
         else:
-            steps = max(math.ceil((timeline.times[row] - timeline.times[row - 1]) / step - 1e-3), 1)
+            gap = timeline.times[row] - timeline.times[row - 1]
+            steps = max(math.ceil(gap / step - STEP_SLACK), 1)
             _advance(program, timeline, registers, work, sets, row, steps, euler)
         for stock in range(stocks):
-            if not abs(registers[stock, 0]) <= limits[stock]:
+            if not abs(registers[stock, 0]) <= limits[stock]:  # also true of NaN
                 return row
-            for lane in range(sets):
-                paths[row, stock, lane] = registers[stock, lane]
+            for column in range(sets):
+                paths[row, stock, column] = registers[stock, column]
     return rows
 
 
@@ -162,9 +214,9 @@ def integrate(
 def evaluate(program: Program, variables: np.ndarray) -> np.ndarray:
     """The program's outputs (outputs, points), given its variables (variables, points)."""
     points = variables.shape[1]
-    registers = np.empty((len(program.registers), points + -points % VECTOR_SIZE))
+    registers = np.empty((len(program.registers), _padded(points)))
     outputs = np.empty((len(program.rates), points))
-    _prepare(program, variables, 0, registers)
+    _fill_registers(program, variables, 0, registers)
     _execute(program.code, registers, points)
     for index in range(len(outputs)):
         for point in range(points):

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import graphlib
 import os
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -14,17 +15,29 @@ import pandas as pd
 import sympy
 
 from igsslab.errors import InputError, number, one_of, positive
-from igsslab.models.stockflow.diagram import Diagram
-from igsslab.models.stockflow.expressions import as_expression, record
+from igsslab.models.stockflow.diagram import Diagram, polarity
+from igsslab.models.stockflow.expressions import as_expression, compile_expression, latex_name
 from igsslab.models.stockflow.kernel import evaluate
 from igsslab.models.stockflow.program import Builder, Program
-from igsslab.models.stockflow.simulation import run_program, sample_input
-from igsslab.models.stockflow.xmile import write_xmile
+from igsslab.models.stockflow.simulation import RunSettings, Simulation, sample_input
+from igsslab.models.stockflow.xmile import Variables, write_xmile
+from igsslab.models.stockflow.xmile_step import portable_step
+
+POLARITY_SAMPLES = 200  # times in a run at which a link's sign is read; a rule of thumb
 
 
 @dataclass(frozen=True, init=False)
 class Flow:
-    """A `rate` that drains the `source` stocks and fills the `target` stocks. None is a cloud."""
+    """A `rate` that drains the `source` stocks and fills the `target` stocks. None is a cloud.
+
+    A cloud is the world outside the model: births have no source, and deaths have no target.
+
+    Attributes:
+        rate: A formula in the model's variables, in units of stock per unit of time. Give it as
+            text such as "k * S / N", as SymPy, or as a number.
+        source: The name of the stock that it drains, or several names.
+        target: The name of the stock that it fills, or several names.
+    """
 
     rate: sympy.Expr
     source: tuple[str, ...]
@@ -37,14 +50,25 @@ class Flow:
         target: str | Sequence[str] | None = None,
     ) -> None:
         object.__setattr__(self, "rate", as_expression(rate))
-        for name, stocks in (("source", source), ("target", target)):
-            object.__setattr__(
-                self, name, (stocks,) if isinstance(stocks, str) else tuple(stocks or ())
-            )
+        object.__setattr__(self, "source", _as_names(source))
+        object.__setattr__(self, "target", _as_names(target))
 
     def effect_on(self, stock: str) -> int:
-        """+1 if it fills the stock, -1 if it drains it, and otherwise 0."""
+        """Say which way the flow changes a stock.
+
+        Args:
+            stock: The stock's name.
+
+        Returns:
+            +1 if the flow fills the stock, -1 if it drains it, and otherwise 0.
+        """
         return (stock in self.target) - (stock in self.source)
+
+
+def _as_names(stocks: str | Sequence[str] | None) -> tuple[str, ...]:
+    if isinstance(stocks, str):
+        return (stocks,)
+    return tuple(stocks or ())
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,19 +77,28 @@ class StockFlow:
 
     Attributes:
         stocks: Each stock's initial value.
-        flows, auxiliaries: Formulas, as SymPy or as text, in the names of the other variables.
-        parameters: Constants that belong to the model.
+        flows: Each `Flow`, by its name.
+        auxiliaries: Named formulas, as SymPy or as text, that other formulas may use.
+        parameters: Constants that belong to the model. `equations` shows them as numbers.
         constants: Constants that come from outside. They stay symbols in `equations`.
-        inputs: Outside series, as a table indexed by time. Between rows they ramp, except that
-            those named in `held` keep their value.
-        start, stop, step: The span of a run, and the longest step of the integration.
-        method: "rk4" or "euler".
+        inputs: Outside series, as a table indexed by time. They ramp between its rows.
+        held: The inputs that keep their value until the next row, and so do not ramp.
+        start: The time at which a run starts, in the model's own unit of time.
+        stop: The time at which a run ends.
+        step: The longest step of the integration.
+        method: "rk4" (fourth-order Runge-Kutta) or "euler".
         time: The name of the time axis.
 
-    >>> decay = StockFlow(stocks={"x": 8}, flows={"loss": Flow("x / 2", source="x")}, stop=2,
-    ...                   step=1, method="euler")
-    >>> decay.simulate()["x"].tolist()
-    [8.0, 4.0, 2.0]
+    Example:
+        >>> decay = StockFlow(
+        ...     stocks={"x": 8},
+        ...     flows={"loss": Flow("x / 2", source="x")},
+        ...     stop=2,
+        ...     step=1,
+        ...     method="euler",
+        ... )
+        >>> decay.simulate()["x"].tolist()
+        [8.0, 4.0, 2.0]
     """
 
     behaviour_version: ClassVar[int] = 1  # raise it when a seed gives other numbers
@@ -89,7 +122,7 @@ class StockFlow:
         positive("stop - start", number("stop", self.stop) - number("start", self.start))
         for name, value in {**self.stocks, **self.parameters, **self.constants}.items():
             number(name, value)
-        names = [name for group in self._groups.values() for name in group]
+        names = self._names
         if len(set(names)) < len(names):
             raise InputError(
                 f"Two variables are named {max(names, key=names.count)!r}. Rename one."
@@ -103,11 +136,12 @@ class StockFlow:
 
     @cached_property
     def formulas(self) -> dict[str, sympy.Expr]:
-        """Of the auxiliaries and flows, each after those that it uses."""
+        """The formula of each auxiliary and flow, listed after the formulas that it uses."""
         given = {name: as_expression(formula) for name, formula in self.auxiliaries.items()}
         given |= {name: flow.rate for name, flow in self.flows.items()}
         uses = {
-            name: sorted(s.name for s in formula.free_symbols) for name, formula in given.items()
+            name: sorted(symbol.name for symbol in formula.free_symbols)
+            for name, formula in given.items()
         }
         try:
             order = list(graphlib.TopologicalSorter(uses).static_order())
@@ -122,12 +156,14 @@ class StockFlow:
         known = {sympy.Symbol(name): sympy.Float(value) for name, value in self.parameters.items()}
         for name, formula in self.formulas.items():
             known[sympy.Symbol(name)] = formula.xreplace(known)
-        return {
-            stock: sympy.Add(
-                *(f.effect_on(stock) * known[sympy.Symbol(n)] for n, f in self.flows.items())
-            )
-            for stock in self.stocks
-        }
+        equations = {}
+        for stock in self.stocks:
+            terms = [
+                flow.effect_on(stock) * known[sympy.Symbol(name)]
+                for name, flow in self.flows.items()
+            ]
+            equations[stock] = sympy.Add(*terms)
+        return equations
 
     def simulate(
         self,
@@ -137,53 +173,76 @@ class StockFlow:
         parameters: Mapping[str, float] | None = None,
         inputs: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
-        """The stocks, indexed by time, from `initial` at the first time. NaN once a run diverges.
+        """Run the model.
 
-        `times` defaults to every step of the model's span. `initial`, `parameters` (which may name
-        constants too) and `inputs` replace the model's own values where given.
+        Args:
+            times: The increasing times at which to report. The run begins at the first of them.
+                By default, every step from `start` to `stop`.
+            initial: First values that replace those in `stocks`.
+            parameters: Values that replace those of the model's parameters or constants.
+            inputs: A table indexed by time, whose columns replace the inputs of the same name.
+
+        Returns:
+            A table with a row per time and a column per stock. It is NaN once the run diverges.
         """
-        values = {**self.parameters, **self.constants}
-        start = dict(self.stocks)
-        for what, own, given in (("stock", start, initial), ("parameter", values, parameters)):
-            for name, value in dict({} if given is None else given).items():
-                own[one_of(what, name, own)] = number(name, value)
-        series = {name: self.inputs[name] for name in self.inputs}
-        for name, replacement in ({} if inputs is None else inputs).items():
-            series[one_of("input", name, series)] = replacement
-        return run_program(self, self._program(self._net_flows), times, start, values, series)
+        return self._simulation(initial, parameters, inputs).run(self._settings, times)
 
     def rates(self, states: pd.DataFrame) -> pd.DataFrame:
-        """Each stock's rate of change, given the stocks in a table like that of `simulate`."""
-        return pd.DataFrame(
-            self._evaluate(self._net_flows, states).T, states.index, list(self.stocks)
-        )
+        """Compute how fast each stock changes.
+
+        Args:
+            states: A table indexed by time, with a column per stock, as `simulate` returns.
+
+        Returns:
+            A table with the same rows and a column per stock, in units of stock per unit of time.
+        """
+        rates = self._evaluate(self._net_flows, states)
+        return pd.DataFrame(rates.T, states.index, list(self.stocks))
 
     def values(self, states: pd.DataFrame) -> pd.DataFrame:
-        """The flows and auxiliaries, given the stocks in a table like that of `simulate`."""
+        """Compute the flows and the auxiliaries.
+
+        Args:
+            states: A table indexed by time, with a column per stock, as `simulate` returns.
+
+        Returns:
+            A table with the same rows, and a column for each flow and auxiliary.
+        """
         outputs = self._evaluate([sympy.Symbol(name) for name in self.formulas], states)
         return pd.DataFrame(outputs.T, states.index, list(self.formulas))
 
     def diagram(self) -> Diagram:
-        """The causal links, with the polarities that they have during the model's own run."""
-        run = self.simulate(np.linspace(self.start, self.stop, 200)).dropna()
-        pairs = [
-            (s, name) for name, f in self.formulas.items() for s in sorted(f.free_symbols, key=str)
-        ]
-        values = self._evaluate([self.formulas[name].diff(symbol) for symbol, name in pairs], run)
-        links = {
-            (s.name, name): polarity(row) for (s, name), row in zip(pairs, values, strict=True)
+        """Find the model's causal links.
+
+        Returns:
+            The variables and links, with the polarities that they have during the model's own run.
+        """
+        run = self.simulate(np.linspace(self.start, self.stop, POLARITY_SAMPLES)).dropna()
+        derivatives = {
+            (cause.name, effect): formula.diff(cause)
+            for effect, formula in self.formulas.items()
+            for cause in sorted(formula.free_symbols, key=str)
         }
+        slopes = self._evaluate(list(derivatives.values()), run)
+        links = {link: polarity(row) for link, row in zip(derivatives, slopes, strict=True)}
         for name, flow in self.flows.items():
-            links |= {(name, stock): flow.effect_on(stock) for stock in flow.source + flow.target}
-        return Diagram(
-            {name: kind for kind, names in self._groups.items() for name in names}, links
-        )
+            for stock in flow.source + flow.target:
+                links[name, stock] = flow.effect_on(stock)
+        kinds = {name: kind for kind, names in self._names_by_kind.items() for name in names}
+        return Diagram(kinds, links)
 
     def latex(self, digits: int = 4) -> str:
-        """The equations, as an `aligned` environment."""
-        names = {sympy.Symbol(n): _latex_name(n) for group in self._groups.values() for n in group}
+        """Write the equations in LaTeX.
+
+        Args:
+            digits: The significant digits of each number.
+
+        Returns:
+            An `aligned` environment, with a line per stock.
+        """
+        names = {sympy.Symbol(name): latex_name(name) for name in self._names}
         lines = (
-            rf"\frac{{d\,{_latex_name(stock)}}}{{dt}} &= "
+            rf"\frac{{d\,{latex_name(stock)}}}{{dt}} &= "
             f"{sympy.latex(rate.evalf(digits), symbol_names=names)}"
             for stock, rate in self.equations.items()
         )
@@ -192,19 +251,42 @@ class StockFlow:
     def to_xmile(self, path: str | os.PathLike[str]) -> dict[str, str]:
         """Write the model for Stella, Vensim, PySD and other tools.
 
-        Returns each variable's name in the file, which differs where XMILE forbids its own. Warns,
-        with the gap, if a tool that has only Euler's method cannot stay within 0.2% of `simulate`.
+        It warns, with the size of the gap, if a tool that has only Euler's method cannot stay
+        within 0.2% of `simulate`.
+
+        Args:
+            path: The file to write.
+
+        Returns:
+            Each variable's name in the file, which differs from its own where XMILE forbids that.
         """
-        return write_xmile(self, path)
+        step, warning = portable_step(self._simulation(), self._settings)
+        variables = Variables(
+            stocks=self.stocks,
+            flows={
+                name: {stock: flow.effect_on(stock) for stock in self.stocks}
+                for name, flow in self.flows.items()
+            },
+            formulas=self.formulas,
+            constants={**self.constants, **self.parameters},
+            inputs=self.inputs,
+            held=self.held,
+        )
+        names = write_xmile(path, variables, replace(self._settings, step=step), caption=warning)
+        if warning:
+            warnings.warn(warning, stacklevel=2)
+        return names
 
     def __repr__(self) -> str:
-        return "\n".join(f"d({s})/dt = {rate.evalf(4)}" for s, rate in self.equations.items())
+        return "\n".join(
+            f"d({stock})/dt = {rate.evalf(4)}" for stock, rate in self.equations.items()
+        )
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
 
     @property
-    def _groups(self) -> dict[str, list[str]]:
+    def _names_by_kind(self) -> dict[str, list[str]]:
         return {
             "stock": list(self.stocks),
             "flow": list(self.flows),
@@ -214,48 +296,63 @@ class StockFlow:
         }
 
     @property
+    def _names(self) -> list[str]:
+        return [name for names in self._names_by_kind.values() for name in names]
+
+    @property
+    def _settings(self) -> RunSettings:
+        return RunSettings(self.start, self.stop, self.step, self.method, self.time)
+
+    @property
     def _net_flows(self) -> list[sympy.Expr]:
+        """For each stock, its inflows less its outflows, with the flows as symbols."""
         flows = self.flows.items()
         return [
-            sympy.Add(*(f.effect_on(s) * sympy.Symbol(n) for n, f in flows)) for s in self.stocks
+            sympy.Add(*(flow.effect_on(stock) * sympy.Symbol(name) for name, flow in flows))
+            for stock in self.stocks
         ]
+
+    def _simulation(
+        self,
+        initial: Mapping[str, float] | None = None,
+        parameters: Mapping[str, float] | None = None,
+        inputs: pd.DataFrame | None = None,
+    ) -> Simulation:
+        """The model ready to run, with any values that are given in place of its own."""
+        stocks = _overridden("stock", self.stocks, initial)
+        values = _overridden("parameter", {**self.parameters, **self.constants}, parameters)
+        series = {name: self.inputs[name] for name in self.inputs}
+        if inputs is not None:
+            for name, replacement in inputs.items():
+                series[one_of("input", name, series)] = replacement
+        return Simulation(self._program(self._net_flows), stocks, values, series, self.held)
 
     def _evaluate(self, outputs: Sequence[sympy.Expr], states: pd.DataFrame) -> np.ndarray:
+        """The value of each formula at each row of `states`, with shape (outputs, rows)."""
         times = states.index.to_numpy(float)
-        inputs = [
-            sample_input(series, times, name in self.held) for name, series in self.inputs.items()
-        ]
-        fixed = [
-            np.full(len(times), value) for value in {**self.parameters, **self.constants}.values()
-        ]
-        rows = [*(states[stock] for stock in self.stocks), *inputs, *fixed]
-        return evaluate(self._program(outputs), np.array(rows, dtype=float))
+        variables = [states[stock] for stock in self.stocks]
+        for name, series in self.inputs.items():
+            variables.append(sample_input(series, times, name in self.held))
+        for value in {**self.parameters, **self.constants}.values():
+            variables.append(np.full(len(times), value))
+        return evaluate(self._program(outputs), np.array(variables, dtype=float))
 
     def _program(self, outputs: Sequence[sympy.Expr]) -> Program:
+        """Instructions that compute these formulas from the stocks, inputs and constants."""
         names = [*self.stocks, *self.inputs, *self.parameters, *self.constants]
         builder = Builder(len(names))
         values = dict(zip(names, builder.variables, strict=True))
         for name, formula in self.formulas.items():
-            values[name] = builder.value(record(formula, values))
-        return builder.finish([record(output, values) for output in outputs])
+            values[name] = builder.value(compile_expression(formula, values))
+        return builder.finish([compile_expression(output, values) for output in outputs])
 
 
-def polarity(slopes: np.ndarray) -> int:
-    """+1 or -1 if the slopes keep that sign, apart from a trace, and otherwise 0."""
-    slopes = slopes[np.isfinite(slopes)]
-    trace = 0.01 * np.abs(slopes).max(initial=0)
-    return int((slopes > trace).any()) - int((slopes < -trace).any())
-
-
-def _latex_name(name: str) -> str:
-    if len(name) == 1 and name.isalpha():
-        return name
-    spelled = {
-        "\\": r"\backslash{}",
-        "^": r"\wedge{}",
-        "~": r"\sim{}",
-        "<": r"\lt{}",
-        ">": r"\gt{}",
-    }
-    text = "".join(spelled.get(c, "\\" + c if c in "#$%&_{} " else c) for c in name)
-    return rf"\mathrm{{{text}}}"
+def _overridden(
+    kind: str, values: Mapping[str, float], changes: Mapping[str, float] | None
+) -> dict[str, float]:
+    """A copy of `values` with the user's `changes`, which must name known variables."""
+    result = dict(values)
+    if changes is not None:
+        for name, value in dict(changes).items():
+            result[one_of(kind, name, result)] = number(name, value)
+    return result

@@ -1,4 +1,9 @@
-"""Equations as arrays of instructions, so that nothing compiles per model."""
+"""Equations as arrays of instructions, so that nothing compiles per model.
+
+A search tries thousands of models, and compiling each with Numba would take far longer than running
+it. So a model becomes data for one small interpreter, in `kernel.py`. Each number has a register,
+which is a row of an array, and each instruction combines two registers into a third.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +14,25 @@ import numpy as np
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, EXP, LOG, SIN, COS = range(9)
 FUNCTIONS = {"exp": EXP, "log": LOG, "sin": SIN, "cos": COS}
+MAX_MULTIPLIED_POWER = 8  # whole powers up to this become products, which are faster
 
 
 class Program(NamedTuple):
-    """The registers hold the stocks, then the inputs, then the parameters, then the rest."""
+    """Instructions for the kernel.
 
-    code: np.ndarray  # (instructions, 4): operation, result, left, right
-    rates: np.ndarray  # (stocks,): the register of each stock's rate of change
-    registers: np.ndarray  # their starting values, which matter for literals only
+    The registers hold the stocks, then the inputs, then the parameters. After those come the
+    numbers written in the formulas, and the results of instructions.
+
+    Attributes:
+        code: Shape (instructions, 4): the operation, and the registers of its result, its left
+            operand and its right operand.
+        rates: The register of each output. In a simulation those are the stocks' rates of change.
+        registers: Each register's first value, which matters only for the numbers in formulas.
+    """
+
+    code: np.ndarray
+    rates: np.ndarray
+    registers: np.ndarray
 
 
 class Builder:
@@ -24,22 +40,27 @@ class Builder:
 
     def __init__(self, variables: int) -> None:
         self._values = [0.0] * variables
-        self._known: dict[object, int] = {}
+        self._known: dict[object, int] = {}  # the register of each number and each operation
         self._code: list[tuple[int, int, int, int]] = []
         self.variables = [Value(self, register) for register in range(variables)]
 
     def apply(self, operation: int, left: Value | float, right: Value | float = 0.0) -> Value:
-        key = (operation, self._register(left), self._register(right))
+        """Record an operation, unless it is already there, and return its result."""
+        operands = self._register(left), self._register(right)
+        key = (operation, *operands)
         if key not in self._known:
-            self._known[key] = len(self._values)
-            self._code.append((operation, len(self._values), *key[1:]))
+            result = len(self._values)
+            self._known[key] = result
+            self._code.append((operation, result, *operands))
             self._values.append(0.0)
         return Value(self, self._known[key])
 
     def value(self, value: Value | float) -> Value:
+        """Give a plain number a register. A `Value` keeps the one that it has."""
         return Value(self, self._register(value))
 
     def finish(self, rates: Sequence[Value | float]) -> Program:
+        """The program recorded so far, with these outputs."""
         outputs = np.array([self._register(rate) for rate in rates], np.int64)
         code = np.array(self._code, np.int64).reshape(-1, 4)
         return Program(code, outputs, np.array(self._values))
@@ -57,7 +78,8 @@ class Value:
     """A register, with the arithmetic of a number."""
 
     def __init__(self, builder: Builder, register: int) -> None:
-        self._builder, self.register = builder, register
+        self._builder = builder
+        self.register = register
 
     def __add__(self, other: Value | float) -> Value:
         return self if other == 0 else self._builder.apply(ADD, self, other)
@@ -78,7 +100,8 @@ class Value:
         return self._builder.apply(DIVIDE, other, self)
 
     def __pow__(self, other: Value | float) -> Value:
-        if isinstance(other, Value) or other not in range(-8, 9) or other == 0:
+        whole_powers = range(1, MAX_MULTIPLIED_POWER + 1)
+        if isinstance(other, Value) or abs(other) not in whole_powers:
             return self._builder.apply(POWER, self, other)
         if other < 0:
             return 1 / self**-other
@@ -87,7 +110,9 @@ class Value:
     def __rpow__(self, other: float) -> Value:
         return self._builder.apply(POWER, other, self)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def call(self, function: str) -> Value:
+        """Apply one of `FUNCTIONS`, given by its name."""
         return self._builder.apply(FUNCTIONS[function], self)

@@ -1,10 +1,11 @@
-"""One run of a `StockFlow` model at the times that a user asks for."""
+"""One run of a compiled model, reported at the times that a user asks for."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,61 +14,114 @@ from igsslab.errors import InputError
 from igsslab.models.stockflow.kernel import Timeline, integrate
 from igsslab.models.stockflow.program import Program
 
-if TYPE_CHECKING:
-    from igsslab.models.stockflow.model import StockFlow
-
-MAX_STEPS = 20_000_000
-DIVERGED = 1e150
+MAX_STEPS = 20_000_000  # a rule of thumb, so that a mistyped time cannot fill the memory
+DIVERGED = 1e150  # the square of a larger stock would be near the largest float
+ROUNDING = 1e-6  # in steps: a span this close to a whole number of steps counts as whole
 
 
-def run_program(
-    model: StockFlow,
-    program: Program,
-    times: Any,
-    initial: Mapping[str, float],
-    values: Mapping[str, float],
-    inputs: Mapping[str, pd.Series],
-) -> pd.DataFrame:
-    span = (model.start, model.stop) if times is None else (asked := _checked(times))[[0, -1]]
-    steps = (span[1] - span[0]) / model.step
-    if steps > MAX_STEPS:
-        raise InputError(
-            f"That run takes {steps:.3g} steps, and the limit is {MAX_STEPS:,}. Shorten it."
+@dataclass(frozen=True)
+class RunSettings:
+    """How a model is integrated.
+
+    Attributes:
+        start: The first time of a run, unless other times are asked for.
+        stop: The last such time.
+        step: The longest step of the integration.
+        method: "rk4" or "euler".
+        time: The name of the time axis.
+    """
+
+    start: float
+    stop: float
+    step: float
+    method: str
+    time: str
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A compiled model, with all the numbers that a run needs, each in the program's order.
+
+    Attributes:
+        program: Computes each stock's rate of change.
+        initial: Each stock's first value.
+        parameters: The values of the parameters and the constants.
+        inputs: Each outside series, indexed by time.
+        held: The inputs that keep their value between rows. The others ramp.
+    """
+
+    program: Program
+    initial: Mapping[str, float]
+    parameters: Mapping[str, float]
+    inputs: Mapping[str, pd.Series]
+    held: tuple[str, ...]
+
+    def run(self, settings: RunSettings, times: Any = None) -> pd.DataFrame:
+        """The stocks at `times`, or by default at every step. NaN once the run diverges."""
+        if times is None:
+            steps = _count_steps(settings.stop - settings.start, settings.step)
+            times = settings.start + settings.step * np.arange(math.floor(steps + ROUNDING) + 1)
+        else:
+            times = _checked(times)
+            steps = _count_steps(times[-1] - times[0], settings.step)
+
+        if settings.method == "euler":
+            # Euler steps are part of the model, so times between them are interpolated.
+            nodes = times[0] + settings.step * np.arange(math.ceil(steps - ROUNDING) + 1)
+        else:
+            # No step may cross a row of an input, where that input has a corner or a jump.
+            input_times = [series.index for series in self.inputs.values()]
+            nodes = np.concatenate([times, *input_times]).astype(float)
+            nodes = np.unique(nodes[(nodes >= times[0]) & (nodes <= times[-1])])
+
+        path = self._integrate(settings, nodes)
+        columns = {
+            stock: np.interp(times, nodes, values)
+            for stock, values in zip(self.initial, path.T, strict=True)
+        }
+        return pd.DataFrame(columns, pd.Index(times, name=settings.time))
+
+    def _integrate(self, settings: RunSettings, nodes: np.ndarray) -> np.ndarray:
+        """The stocks at the times `nodes`, with shape (nodes, stocks)."""
+        held = np.array([name in self.held for name in self.inputs], dtype=bool)
+        inputs = np.empty((len(nodes), len(self.inputs)))
+        for column, series in enumerate(self.inputs.values()):
+            inputs[:, column] = sample_input(series, nodes, held[column])
+        timeline = Timeline.unbroken(nodes, inputs, held)
+
+        # The kernel takes many sets of parameters along the last axis. Here there is one.
+        parameters = np.array(list(self.parameters.values()), dtype=float).reshape(-1, 1)
+        initial = np.array(list(self.initial.values()), dtype=float).reshape(1, -1, 1)
+        paths = np.empty((len(nodes), len(self.initial), 1))
+        limits = np.full(len(self.initial), DIVERGED)
+        euler = settings.method == "euler"
+        filled = integrate(
+            self.program, timeline, parameters, initial, float(settings.step), euler, limits, paths
         )
-    if times is None:
-        asked = model.start + model.step * np.arange(math.floor(steps + 1e-6) + 1)
-    if model.method == "euler":  # the steps are part of the model, so other times are interpolated
-        nodes = span[0] + model.step * np.arange(math.ceil(steps - 1e-6) + 1)
-    else:
-        knots = np.concatenate([asked, *(series.index for series in inputs.values())]).astype(float)
-        nodes = np.unique(knots[(knots >= asked[0]) & (knots <= asked[-1])])
-    held = np.array([name in model.held for name in inputs], dtype=bool)
-    levels = [
-        sample_input(series, nodes, hold)
-        for series, hold in zip(inputs.values(), held, strict=True)
-    ]
-    starts = np.where(np.arange(len(nodes)), -1, 0)
-    timeline = Timeline(nodes, starts, np.reshape(levels, (-1, len(nodes))).T.copy(), held)
-    paths = np.full((len(nodes), len(initial), 1), np.nan)
-    parameters = np.array(list(values.values()), dtype=float).reshape(-1, 1)
-    start = np.array(list(initial.values()), dtype=float).reshape(1, -1, 1)
-    limits, euler = np.full(len(initial), DIVERGED), model.method == "euler"
-    filled = integrate(
-        program, timeline, parameters, start, float(model.step), euler, limits, paths
-    )
-    paths[filled:] = np.nan
-    columns = {name: np.interp(asked, nodes, paths[:, at, 0]) for at, name in enumerate(initial)}
-    return pd.DataFrame(columns, pd.Index(asked, name=model.time))
+        paths[filled:] = np.nan
+        return paths[..., 0]
 
 
 def sample_input(series: pd.Series, times: np.ndarray, held: bool) -> np.ndarray:
     """An input at these times. Outside its own span it keeps its first or last value."""
     series = series.dropna().sort_index()
-    knots, values = series.index.to_numpy(float), series.to_numpy(float)
+    known_times = series.index.to_numpy(float)
+    values = series.to_numpy(float)
     if not held:
-        return np.interp(times, knots, values)
-    slack = 1e-9 * np.ptp(knots)
-    return values[np.maximum(np.searchsorted(knots, times + slack, side="right") - 1, 0)]
+        return np.interp(times, known_times, values)
+    # A time that rounding has put just before a row should get that row's value.
+    slack = 1e-9 * np.ptp(known_times)
+    latest_row = np.searchsorted(known_times, times + slack, side="right") - 1
+    return values[np.maximum(latest_row, 0)]
+
+
+def _count_steps(duration: float, step: float) -> float:
+    steps = duration / step
+    if steps > MAX_STEPS:
+        raise InputError(
+            f"That run takes {steps:.3g} steps, and the limit is {MAX_STEPS:,}. Shorten it."
+        )
+    return steps
 
 
 def _checked(times: Any) -> np.ndarray:

@@ -44,9 +44,9 @@ def xmile_names(names: Sequence[str]) -> dict[str, str]:
     taken: set[str] = set()
 
     def claim(name: str, new: str) -> bool:
-        key = (
-            re.sub(r"[ _]+", " ", new).strip().casefold()
-        )  # XMILE ignores case, and reads _ as " "
+        """Give the variable `name` the `new` name if that is free, and say whether it was."""
+        # XMILE ignores case, and reads _ as a space.
+        key = re.sub(r"[ _]+", " ", new).strip().casefold()
         if key in taken or _is_reserved(new):
             return False
         taken.add(key)
@@ -54,9 +54,13 @@ def xmile_names(names: Sequence[str]) -> dict[str, str]:
         return True
 
     # Names that can stay go first, so that no changed name takes the place of one.
-    changed = [name for name in names if name != _tidy(name) or not claim(name, name)]
-    for name in changed:
-        new, count = _tidy(name), 1
+    to_rename = []
+    for name in names:
+        if name != _tidy(name) or not claim(name, name):
+            to_rename.append(name)
+    for name in to_rename:
+        new = _tidy(name)
+        count = 1
         while not claim(name, new):
             count += 1
             new = f"{_tidy(name)} {count}"
@@ -64,6 +68,7 @@ def xmile_names(names: Sequence[str]) -> dict[str, str]:
 
 
 def _tidy(name: str) -> str:
+    """Replace the characters that XMILE or PySD cannot have in a name."""
     printable = "".join(letter if letter.isprintable() else " " for letter in name)
     tidied = " ".join(printable.translate(_STAND_INS).split())
     return tidied if tidied.strip("_ ") else "unnamed"
@@ -79,8 +84,9 @@ def reference(name: str) -> str:
     """A variable's name as an equation spells it."""
     spelled = name.replace(" ", "_")
     plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", spelled)
-    # PySD would read Notified as NOT ified.
-    return spelled if plain and not spelled.lower().startswith(("not", "if")) else f'"{spelled}"'
+    # Without quotes, PySD would read Notified as NOT ified.
+    starts_like_keyword = spelled.lower().startswith(("not", "if"))
+    return spelled if plain and not starts_like_keyword else f'"{spelled}"'
 
 
 def time_unit(label: str) -> str | None:
@@ -89,12 +95,16 @@ def time_unit(label: str) -> str | None:
     >>> [time_unit(label) for label in ("Year", "date (weeks)", "day_of_year", "t", "year_month")]
     ['years', 'weeks', 'days', None, None]
     """
+    # Split TimeInDays and time_in_days into words.
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower().replace("_", " ").strip()
+    # A unit in brackets at the end, as in "date (weeks)" or "t [s]".
     bracketed = re.search(r"[(\[]\s*(?:in )?(\w+)\s*[)\]]$", text)
     if bracketed and (unit := (_SPELLINGS | _SYMBOLS).get(bracketed[1])):
         return unit
+    # A single letter after the word for time, as in "time h".
     if symbol := re.fullmatch(r"(?:t|time)\W+(\w)", text):
         return _SYMBOLS.get(symbol[1])
+    # In "day of year" or "days since March", the unit comes first.
     counted = re.split(r" (?:of|since|after|from) ", text)[0]
     if re.search(r"(\d|half|thousand|million)\W*[a-z]", counted):
         return None  # a multiple, as in "time (10 days)"

@@ -7,13 +7,20 @@ from hypothesis import strategies as st
 import igsslab
 from igsslab import Ensemble, InputError
 from igsslab.methods.dynamics.data import read_runs
-from igsslab.methods.dynamics.ensemble.equation_search import Brief, Members
+from igsslab.methods.dynamics.ensemble.equation_search import EquationSearch, EquationSpec
 from igsslab.methods.dynamics.ensemble.kernel import tune_and_score
-from igsslab.optimizers.cartesian_gp import FIRST_NODE, MOST_SYMBOLS, OUTPUT, CartesianGP, Template
+from igsslab.optimizers.cartesian_gp import (
+    FIRST_NODE,
+    MOST_SYMBOLS,
+    OUTPUT,
+    Breeding,
+    CartesianGP,
+    Template,
+)
 from tests.references.cases import CASE_1, CASE_2
 from tests.references.equations import distance
 
-SMALL = {"size": 30, "generations": 8, "tournament": 3, "mutation": 0.2}
+SMALL = Breeding(size=30, generations=8, tournament=3, mutation=0.2)
 
 
 def unfold(genes, address):
@@ -30,7 +37,7 @@ def unfold(genes, address):
 def test_every_individual_keeps_the_four_constraints(symbols, controlled, seed):
     limit = symbols if controlled else 11
     search = CartesianGP(
-        Template(np.array([symbols]), np.array([limit]), np.array([-1])), (0, 1), seed, **SMALL
+        Template(np.array([symbols]), np.array([limit]), np.array([-1])), (0, 1), SMALL, seed
     )
     while batch := search.ask():
         for (genes,) in search.population.genes:
@@ -41,18 +48,20 @@ def test_every_individual_keeps_the_four_constraints(symbols, controlled, seed):
 
 
 def test_the_kernel_scores_as_plain_python_does():
-    table, brief = CASE_1.simulate(), Brief("HP", ((("HP", "SP"), 0), (("SP",), 1)))
-    members = Members(
+    table = CASE_1.simulate()
+    spec = EquationSpec("HP", ((("HP", "SP"), 0), (("SP",), 1)))
+    equations = EquationSearch(
         read_runs(table, None, None, None, (), {}), Ensemble(constant_range=(1, 6)), 0.0625
     )
-    member, template = members.member(brief)
-    search, compared, diverged = CartesianGP(template, (1, 6), 1, **SMALL), 0, 0
+    data = equations.stock_data(spec)
+    search = CartesianGP(equations.template(spec), (1, 6), SMALL, seed=1)
+    compared = diverged = 0
     while search.ask():
         genes, constants = search.population.genes, search.population.constants
-        scores = tune_and_score(member, members.tuning, np.uint64(compared), genes, constants)
+        scores = tune_and_score(data, equations.tuning, np.uint64(compared), genes, constants)
         assert ((constants >= 1) & (constants <= 6)).all()
         for score, *pair in zip(scores, genes.tolist(), constants.tolist(), strict=True):
-            expected = distance(brief, *pair, table.to_dict("records"), 0.0625)
+            expected = distance(spec, *pair, table.to_dict("records"), 0.0625)
             if score < 1e5:
                 compared += 1
                 assert score == pytest.approx(expected, rel=1e-6)

@@ -6,7 +6,7 @@ import sympy
 import igsslab
 from benchmarks.textbook_systems import SYSTEMS, same_structure
 from igsslab import InputError
-from igsslab.methods.dynamics.sparse.structure import Piece, Structure
+from igsslab.methods.dynamics.sparse.structure import Structure, TermFlow
 from igsslab.methods.dynamics.sparse.terms import Shape, Term
 from igsslab.models import Flow, StockFlow
 from tests.references.cases import CASE_1, CASE_2
@@ -166,8 +166,8 @@ def test_real_series_get_small_bounded_models(outside_data, name):
 def test_merging_ends_when_one_shape_has_several_thetas():
     shape = Shape((0,), "saturate", (0,))
     ways = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 0, -1)]
-    pieces = tuple(Piece(Term(shape, 1 + n % 2), way, 9.0**n) for n, way in enumerate(ways))
-    assert len(next(Structure(3, pieces).merged()).curved) == 1
+    flows = tuple(TermFlow(Term(shape, 1 + n % 2), way, 9.0**n) for n, way in enumerate(ways))
+    assert len(Structure(3, flows).fully_merged().theta_terms) == 1
 
 
 @pytest.mark.parametrize(

@@ -1,189 +1,158 @@
-"""One member of the paper's ensemble: the search for one stock's equation."""
+"""The search for one stock's equation. The paper's ensemble is one such search for each stock."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import sympy
 
-from igsslab.errors import InputError, number, positive, whole_number
+from igsslab.errors import whole_number
 from igsslab.methods.dynamics.data import Data
-from igsslab.methods.dynamics.ensemble.kernel import Member, Tuning, tune_and_score
-from igsslab.models.stockflow.diagram import Diagram
+from igsslab.methods.dynamics.ensemble.kernel import StockData, Tuning, tune_and_score
+from igsslab.methods.dynamics.ensemble.settings import Ensemble
+from igsslab.models.stockflow.kernel import STEP_SLACK
 from igsslab.models.stockflow.simulation import sample_input
 from igsslab.optimizers.cartesian_gp import (
+    ADD,
     FIRST_NODE,
     MOST_SYMBOLS,
+    MULTIPLY,
     NODES,
-    OPERATORS,
     OUTPUT,
     SIGN,
+    SUBTRACT,
+    Breeding,
     CartesianGP,
     Template,
 )
 from igsslab.runs.evaluation import Outcome
 
+DIVERGED = 1e3  # times a stock's largest value; a rule of thumb
+WORST_SCORE = 1e300  # finite, so that a search in which all diverged is not a failed call
 
-@dataclass(frozen=True, kw_only=True)
-class Ensemble:
-    """Settings of the method of Abdelbari and Shafi (2019). The defaults are the published ones.
+
+class EquationSpec(NamedTuple):
+    """What a causal diagram says about one stock's equation. Stored runs hold these field names.
 
     Attributes:
-        diagram: The causal links, for Setup 1. Without it they are searched for too (Setup 2).
-        hidden: In Setup 2, the number of flows and auxiliaries. By default, one for each stock.
-        repeats: Runs of the Cartesian GP for each stock, of which the best is kept.
-        depth_controller: Whether a term's depth is held to its number of symbols.
-        constant_range: Where constants may lie.
-        population, generations, tournament, mutation: Of the Cartesian GP.
-        temperature, cooling: Of both annealings.
-        tuning, perturbation: The constants' annealing: its (temperatures, moves at each), and its
-            longest move.
-        annealing, density, flip: The links' annealing: its (temperatures, moves at each), and the
-            chances that a link is there at first and that a move flips it.
+        stock: The stock's name.
+        terms: For each of its flows, the variables that the term must use, and the term's sign,
+            which is 0 if it is not known.
     """
-
-    diagram: Diagram | None = None
-    hidden: int | None = None
-    repeats: int = 1
-    depth_controller: bool = True
-    constant_range: tuple[float, float] = (0, 2)
-    population: int = 50
-    generations: int = 100
-    tournament: int = 3
-    mutation: float = 0.05
-    temperature: float = 10_000
-    cooling: float = 0.95
-    tuning: tuple[int, int] = (10, 3)
-    perturbation: float = 2.5
-    annealing: tuple[int, int] = (100, 15)
-    density: float = 0.0981
-    flip: float = 0.05
-
-    def __post_init__(self) -> None:
-        if self.diagram is not None and not isinstance(self.diagram, Diagram):
-            raise InputError(f"diagram must be a Diagram, not {self.diagram!r:.80}.")
-        for name in (
-            "repeats",
-            "population",
-            "generations",
-            "tournament",
-            *["hidden"] * (self.hidden is not None),
-        ):
-            whole_number(name, getattr(self, name))
-        for name in ("mutation", "cooling", "density", "flip"):
-            number(name, positive(name, getattr(self, name)), most=1)
-        for name in ("temperature", "perturbation"):
-            positive(name, getattr(self, name))
-        for name in ("constant_range", "tuning", "annealing"):
-            if np.shape(getattr(self, name)) != (2,):
-                raise InputError(f"{name} must be a pair of numbers, not {getattr(self, name)!r}.")
-        for count in (*self.tuning, *self.annealing):
-            whole_number("Each count in tuning and annealing", count)
-        number(
-            "The end of constant_range",
-            self.constant_range[1],
-            number("Its start", self.constant_range[0]),
-        )
-
-
-class Brief(NamedTuple):
-    """A stock, and for each term of its equation the symbols and the sign (0 if unknown)."""
 
     stock: str
     terms: tuple[tuple[tuple[str, ...], int], ...]
 
 
-class Members:
-    """Solves briefs against the data, under Euler steps of at most `step`."""
+class EquationSearch:
+    """Finds equations that fit the data, when simulated in Euler steps of at most `step`."""
 
     def __init__(self, data: Data, settings: Ensemble, step: float) -> None:
-        self._settings, self._names = settings, [*data.variables, *data.constants]
-        series, lengths, seen = [], [], []
-        for run in data.runs:
-            parts = np.maximum(np.ceil(np.diff(run.index) / step - 1e-3), 1)
-            rows = np.concatenate([[0], np.cumsum(parts)]).astype(int)
-            times = np.interp(np.arange(rows[-1] + 1), rows, run.index)
-            columns = {name: sample_input(run[name], times, name in data.held) for name in run}
-            series.append(pd.DataFrame(columns | data.constants))
-            lengths.append(np.diff(times, prepend=times[0]))
-            seen.append(run.notna().set_axis(rows).reindex(range(len(times)), fill_value=False))
-        self._series, self._seen = (
-            np.ascontiguousarray(pd.concat(series), dtype=float),
-            pd.concat(seen),
+        self._settings = settings
+        self._names = [*data.variables, *data.constants]
+        series, step_lengths, observed = zip(
+            *(_at_euler_steps(data, run, step) for run in data.runs), strict=True
         )
-        self._lengths = np.concatenate(lengths)
+        self._series = np.ascontiguousarray(pd.concat(series), dtype=float)
+        self._step_lengths = np.concatenate(step_lengths)
+        all_observed = pd.concat(observed)
+        self._observed = {stock: all_observed[stock].to_numpy(bool).copy() for stock in data.stocks}
         self._complexity = {
-            s: np.sqrt(sum((run[s].dropna().diff() ** 2).sum() for run in data.runs))
-            for s in data.stocks
+            stock: np.sqrt(sum((run[stock].dropna().diff() ** 2).sum() for run in data.runs))
+            for stock in data.stocks
         }
-        self._observed = {stock: self._seen[stock].to_numpy(bool).copy() for stock in data.stocks}
-        numbers = (
-            *settings.constant_range,
-            settings.perturbation,
-            settings.temperature,
-            settings.cooling,
+        # With fixed types, so that the kernel compiles only once.
+        self.tuning = Tuning(
+            low=float(settings.constant_range[0]),
+            high=float(settings.constant_range[1]),
+            perturbation=float(settings.perturbation),
+            temperature=float(settings.temperature),
+            cooling=float(settings.cooling),
+            levels=int(settings.tuning[0]),
+            moves=int(settings.tuning[1]),
         )
-        self.tuning = Tuning._make((*map(float, numbers), *map(int, settings.tuning)))
 
-    def member(self, brief: Brief) -> tuple[Member, Template]:
-        symbols = np.zeros((len(brief.terms), MOST_SYMBOLS), np.int64)
-        for row, (names, _) in zip(symbols, brief.terms, strict=True):
+    def stock_data(self, spec: EquationSpec) -> StockData:
+        """What the kernel needs in order to score equations of this kind."""
+        symbols = np.zeros((len(spec.terms), MOST_SYMBOLS), np.int64)
+        for row, (names, _) in zip(symbols, spec.terms, strict=True):
             whole_number("The number of variables that reach one flow", len(names), 0, MOST_SYMBOLS)
             row[: len(names)] = [self._names.index(name) for name in names]
-        counts = np.array([len(names) for names, _ in brief.terms])
-        depths = counts if self._settings.depth_controller else np.full(len(counts), NODES)
-        stock = self._names.index(brief.stock)
-        limit = 1e3 * np.abs(self._series[:, stock]).max()
-        arrays = self._series, self._lengths, self._observed[brief.stock]
-        member = Member(*arrays, stock, symbols, float(self._complexity[brief.stock]), float(limit))
-        return member, Template(counts, depths, np.array([sign for _, sign in brief.terms]))
-
-    def solve(self, brief: Brief, seed: int) -> Outcome:
-        """One whole run of the Cartesian GP."""
-        (member, template), settings = self.member(brief), self._settings
-        search = CartesianGP(
-            template,
-            settings.constant_range,
-            seed,
-            size=settings.population,
-            generations=settings.generations,
-            tournament=settings.tournament,
-            mutation=settings.mutation,
+        stock = self._names.index(spec.stock)
+        return StockData(
+            series=self._series,
+            step_lengths=self._step_lengths,
+            observed=self._observed[spec.stock],
+            stock=stock,
+            symbols=symbols,
+            complexity=float(self._complexity[spec.stock]),
+            limit=float(DIVERGED * np.abs(self._series[:, stock]).max()),
         )
+
+    def template(self, spec: EquationSpec) -> Template:
+        """What the Cartesian GP needs in order to breed equations of this kind."""
+        counts = np.array([len(names) for names, _ in spec.terms])
+        depths = counts if self._settings.depth_controller else np.full(len(counts), NODES)
+        return Template(counts, depths, signs=np.array([sign for _, sign in spec.terms]))
+
+    def solve(self, spec: EquationSpec, seed: int) -> Outcome:
+        """Run the Cartesian GP once. The details are the best `genes` and their `constants`."""
+        settings = self._settings
+        data = self.stock_data(spec)
+        breeding = Breeding(
+            settings.population, settings.generations, settings.tournament, settings.mutation
+        )
+        search = CartesianGP(self.template(spec), settings.constant_range, breeding, seed)
         generator = np.random.default_rng([seed, 1])
         while search.ask():
-            stream, population = generator.integers(2**64, dtype=np.uint64), search.population
-            search.tell(
-                tune_and_score(
-                    member, self.tuning, stream, population.genes, population.constants
-                ).tolist()
-            )
+            stream = generator.integers(2**64, dtype=np.uint64)
+            genes, constants = search.population
+            search.tell(tune_and_score(data, self.tuning, stream, genes, constants).tolist())
         details = {"genes": search.best.genes[0], "constants": search.best.constants[0]}
-        return Outcome(min(search.best_score, 1e300), details)
+        return Outcome(min(search.best_score, WORST_SCORE), details)
 
 
-def spell_terms(
-    brief: Brief, details: Mapping[str, Any], leaves: Mapping[str, Any], number: Any = sympy.Float
-) -> list[Any]:
-    """Each term's signed value, with `leaves` for the symbols and `number` making the constants."""
+def _at_euler_steps(
+    data: Data, run: pd.DataFrame, step: float
+) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame]:
+    """Interpolate a run to a row for each Euler step.
 
-    def spell(term: int, address: int) -> Any:
+    Returns the values of all variables, the length of the step that leads to each row, and whether
+    each value was observed.
+    """
+    steps_to_next_row = np.maximum(np.ceil(np.diff(run.index) / step - STEP_SLACK), 1)
+    data_rows = np.concatenate([[0], np.cumsum(steps_to_next_row)]).astype(int)
+    times = np.interp(np.arange(data_rows[-1] + 1), data_rows, run.index)
+    columns = {name: sample_input(run[name], times, name in data.held) for name in run}
+    observed = run.notna().set_axis(data_rows).reindex(range(len(times)), fill_value=False)
+    return pd.DataFrame(columns | data.constants), np.diff(times, prepend=times[0]), observed
+
+
+def term_formulas(spec: EquationSpec, details: Mapping[str, Any]) -> list[sympy.Expr]:
+    """Each term with its sign, as SymPy, from the details that `EquationSearch.solve` gave."""
+
+    def formula(term: int, address: int) -> sympy.Expr:
         if address < MOST_SYMBOLS:
-            return leaves[brief.terms[term][0][address]]
+            names, _ = spec.terms[term]
+            return sympy.Symbol(names[address])
         if address < FIRST_NODE:
-            return number(float(details["constants"][term, address - MOST_SYMBOLS]))
-        operator, left, right = details["genes"][term, 3 * (address - FIRST_NODE) :][:3]
-        a, b = spell(term, left), spell(term, right)
-        if OPERATORS[operator] == "/":
-            return number(1.0) if getattr(b, "is_zero", b == 0) else a / b
-        return (
-            a * b if OPERATORS[operator] == "*" else a + b if OPERATORS[operator] == "+" else a - b
-        )
+            return sympy.Float(float(details["constants"][term, address - MOST_SYMBOLS]))
+        first_gene = 3 * (address - FIRST_NODE)
+        operator, left, right = details["genes"][term, first_gene : first_gene + 3]
+        a = formula(term, left)
+        b = formula(term, right)
+        if operator == ADD:
+            return a + b
+        if operator == SUBTRACT:
+            return a - b
+        if operator == MULTIPLY:
+            return a * b
+        return sympy.Float(1.0) if b.is_zero else a / b  # as in the kernel
 
     return [
-        int(genes[SIGN]) * spell(term, genes[OUTPUT]) for term, genes in enumerate(details["genes"])
+        int(genes[SIGN]) * formula(term, genes[OUTPUT])
+        for term, genes in enumerate(details["genes"])
     ]

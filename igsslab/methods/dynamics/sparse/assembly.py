@@ -2,94 +2,110 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import sympy
 
+from igsslab.methods.dynamics.building import build_model, claim_name
 from igsslab.methods.dynamics.data import Data
-from igsslab.methods.dynamics.sparse.shooting import Problem, Solution
-from igsslab.methods.dynamics.sparse.structure import Piece
-from igsslab.methods.dynamics.sparse.terms import Term
+from igsslab.methods.dynamics.sparse.least_squares import Solution
+from igsslab.methods.dynamics.sparse.shooting import MultipleShooting
+from igsslab.methods.dynamics.sparse.structure import TermFlow
+from igsslab.methods.dynamics.sparse.terms import Shape, Term
 from igsslab.models.stockflow.model import Flow, StockFlow
 
-
-def fresh_name(wanted: str, taken: set[str]) -> str:
-    """A name that is not yet taken, which then is."""
-    name, count = wanted, 1
-    while name in taken:
-        count += 1
-        name = f"{wanted} {count}"
-    taken.add(name)
-    return name
-
-
-def model_of(data: Data, initial: Iterable[float], **parts: Any) -> StockFlow:
-    """A model that spans the first run, and has its inputs."""
-    first = data.runs[0]
-    return StockFlow(
-        stocks=dict(zip(data.stocks, map(float, initial), strict=True)),
-        inputs=first[data.inputs],
-        held=data.held,
-        start=float(first.index[0]),
-        stop=float(first.index[-1]),
-        time=data.time,
-        **parts,
-    )
+# A fitted constant matches a known one if it is within two standard errors of it. That tolerance is
+# kept between these shares of the value. Rules of thumb, as is the next.
+TIGHTEST_MATCH = 1e-4
+LOOSEST_MATCH = 0.01
+TOTAL_TOLERANCE = 0.03  # how far a sum of stocks may be from a known total, as a share of that
 
 
 def assemble(
-    problem: Problem, solution: Solution, inflation: float
+    shooting: MultipleShooting, solution: Solution, inflation: float
 ) -> tuple[StockFlow, pd.DataFrame]:
-    """The model, and a table of its constants with their standard errors."""
-    data, structure = problem.data, solution.structure
-    taken, symbols = {*data.variables, *data.constants}, [sympy.Symbol(n) for n in data.variables]
+    """The model, and a table of its constants with standard errors that allow for `inflation`."""
+    data = shooting.data
+    taken_names = {*data.variables, *data.constants}
+    constants = _Constants(data.constants, taken_names)
+    structure = solution.structure
     errors = np.sqrt(inflation * np.abs(np.diag(solution.covariance)))
-    rows: dict[str, tuple[float, float, str]] = {}
-
-    def constant(prefix: str, value: float, error: float, flow: str) -> sympy.Expr:
-        """A known constant, or its inverse, if the fit pins it there; else a new parameter."""
-        for name, known in data.constants.items():
-            for power in (1, -1) if known and abs(known) != 1 else ():
-                if abs(value - known**power) <= min(2 * error + 1e-4 * value, 0.01 * value):
-                    return sympy.Symbol(name) ** power
-        name = fresh_name(f"{prefix}{sum(n.startswith(prefix) for n in rows) + 1}", taken)
-        rows[name] = (value, error, flow)
-        return sympy.Symbol(name)
+    theta_errors = dict(zip(structure.theta_terms, errors[len(structure.flows) :], strict=True))
+    variables = [sympy.Symbol(name) for name in data.variables]
 
     flows: dict[str, Flow] = {}
     thetas: dict[Term, sympy.Expr] = {}
-    for index, piece in sorted(enumerate(structure.pieces), key=lambda pair: pair[1].stocks):
-        effects = np.array(piece.direction) * (1 if piece.coefficient >= 0 else -1)
-        source, target = ([data.stocks[s] for s in np.flatnonzero(effects == e)] for e in (-1, 1))
-        name, term = fresh_name(_flow_name(source, target), taken), piece.term
+    for index, flow in sorted(enumerate(structure.flows), key=lambda pair: pair[1].stocks):
+        source, target = _source_and_target(flow, data.stocks)
+        name = claim_name(_flow_name(source, target), taken_names)
+        term = flow.term
         if term.shape.has_theta and term not in thetas:
-            error = errors[len(structure.pieces) + structure.curved.index(term)]
-            thetas[term] = constant("c", term.theta, error, name)
-        total = _known_total(data, piece)
-        size = data.constants[total] if total else 1.0
-        rate = constant("k", abs(piece.coefficient) * size, errors[index] * size, name)
-        rate *= term.shape.value(symbols, thetas.get(term), lambda f, x: getattr(sympy, f)(x))
-        flows[name] = Flow(rate / sympy.Symbol(total) if total else rate, source, target)
+            thetas[term] = constants.symbol("c", term.theta, theta_errors[term], name)
+        # With a known population N, k * S * I is written as (k * N) * S * I / N.
+        population = _known_population(data, term.shape)
+        factor = data.constants[population] if population else 1.0
+        rate = constants.symbol("k", abs(flow.coefficient) * factor, errors[index] * factor, name)
+        rate *= term.shape.value(variables, thetas.get(term), _call_sympy)
+        if population:
+            rate /= sympy.Symbol(population)
+        flows[name] = Flow(rate, source, target)
 
     used = {symbol.name for flow in flows.values() for symbol in flow.rate.free_symbols}
-    table = pd.DataFrame.from_dict(
-        rows, orient="index", columns=["value", "standard_error", "flow"]
-    )
+    table = constants.table()
     start = solution.path[0]
-    model = model_of(
+    euler, step = shooting.scheme
+    model = build_model(
         data,
         np.where(data.never_negative[: len(start)], np.maximum(start, 0), start),
         flows=flows,
         parameters=table["value"].to_dict(),
         constants={name: value for name, value in data.constants.items() if name in used},
-        method="euler" if problem.scheme.euler else "rk4",
-        step=problem.scheme.step / (1 if problem.scheme.euler else 2),
+        method="euler" if euler else "rk4",
+        step=step if euler else step / 2,  # a margin, for runs from other starts
     )
-    return model, table.rename_axis("constant")
+    return model, table
+
+
+class _Constants:
+    """Names the fitted constants, and collects their values."""
+
+    def __init__(self, known: dict[str, float], taken_names: set[str]) -> None:
+        self._known = known
+        self._taken_names = taken_names
+        self._rows: dict[str, tuple[float, float, str]] = {}
+
+    def symbol(self, prefix: str, value: float, error: float, flow: str) -> sympy.Expr:
+        """What to write for a fitted value with this standard error.
+
+        That is a known constant, or 1 over it, if the value matches. Otherwise it is a new
+        parameter, named by `prefix` and a number.
+        """
+        tolerance = min(2 * error + TIGHTEST_MATCH * value, LOOSEST_MATCH * value)
+        for name, known in self._known.items():
+            if known in (0, 1, -1):  # 0 has no inverse, and a match with 1 is likely to be chance
+                continue
+            for power in (1, -1):
+                if abs(value - known**power) <= tolerance:
+                    return sympy.Symbol(name) ** power
+        number = 1 + sum(name.startswith(prefix) for name in self._rows)
+        name = claim_name(f"{prefix}{number}", self._taken_names)
+        self._rows[name] = (value, error, flow)
+        return sympy.Symbol(name)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each new parameter."""
+        columns = ["value", "standard_error", "flow"]
+        table = pd.DataFrame.from_dict(self._rows, orient="index", columns=columns)
+        return table.rename_axis("constant")
+
+
+def _source_and_target(flow: TermFlow, stocks: list[str]) -> tuple[list[str], list[str]]:
+    """The stocks that a flow drains and fills, once its coefficient is made positive."""
+    source = [stocks[stock] for stock in flow.stocks if flow.sign * flow.direction[stock] < 0]
+    target = [stocks[stock] for stock in flow.stocks if flow.sign * flow.direction[stock] > 0]
+    return source, target
 
 
 def _flow_name(source: list[str], target: list[str]) -> str:
@@ -98,26 +114,27 @@ def _flow_name(source: list[str], target: list[str]) -> str:
     return f"{' and '.join(source or target)} {'outflow' if source else 'inflow'}"
 
 
-def _known_total(data: Data, piece: Piece) -> str | None:
-    """A known constant that is the population in which two stocks meet, as N in S x I / N."""
-    shape = piece.term.shape
-    if shape.form or len(set(shape.factors)) != 2 or len(shape.factors) != 2:
+def _known_population(data: Data, shape: Shape) -> str | None:
+    """For a product of two stocks, a known constant that is the population in which they meet.
+
+    It must equal the sum of some stocks that include those two, as N does in S * I / N.
+    """
+    is_product_of_two = not shape.form and len(shape.factors) == len(set(shape.factors)) == 2
+    if not is_product_of_two or not data.constants:
         return None
     rows = pd.concat(data.runs)[data.stocks].dropna().to_numpy()
-    for count in range(len(data.stocks), 1, -1) if data.constants and len(rows) else ():
+    if not len(rows):
+        return None
+    for count in range(len(data.stocks), 1, -1):
         for group in combinations(range(len(data.stocks)), count):
-            totals = np.quantile(rows[:, group].sum(axis=1), (0.25, 0.75))
+            if not set(shape.factors) <= set(group):
+                continue
+            quartiles = np.quantile(rows[:, group].sum(axis=1), (0.25, 0.75))
             for name, value in data.constants.items():
-                if set(shape.factors) <= set(group) and np.allclose(
-                    totals, value, rtol=0.03, atol=0
-                ):
+                if np.allclose(quartiles, value, rtol=TOTAL_TOLERANCE, atol=0):
                     return name
     return None
 
 
-def conserved_totals(stocks: list[str], flows: Mapping[str, Flow]) -> list[sympy.Expr]:
-    """The sums of stocks that no flow changes."""
-    effects = [flow.effect_on(stock) for flow in flows.values() for stock in stocks]
-    vectors = sympy.Matrix(len(flows), len(stocks), effects).nullspace()
-    totals = (vector.dot([sympy.Symbol(stock) for stock in stocks]) for vector in vectors)
-    return [total for total in totals if total.is_Add]
+def _call_sympy(function: str, argument: sympy.Expr) -> sympy.Expr:
+    return getattr(sympy, function)(argument)

@@ -1,194 +1,163 @@
-"""What a structure costs before its fit is counted, and the user's demands on its links."""
+"""What a structure costs before its fit is counted.
+
+Costs are in units of deviance, which is twice the negative logarithm of a probability, so they add
+to the deviance of the fit. Each constant costs the logarithm of the number of observations, as in
+the Bayesian information criterion (Schwarz, 1978). The other costs favour what a modeller would
+write: common terms, flows from one stock to another, and behaviour that stays within bounds.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from igsslab.errors import InputError, one_of
+from igsslab.methods.dynamics.constraints import Link, LinkConstraints
 from igsslab.methods.dynamics.data import Data
-from igsslab.methods.dynamics.sparse.shooting import Problem, Solution
-from igsslab.methods.dynamics.sparse.structure import Structure
-from igsslab.methods.dynamics.sparse.terms import Library, Shape
-from igsslab.models.stockflow.kernel import Timeline, evaluate
-from igsslab.models.stockflow.model import polarity
-from igsslab.tables.columns import match_name
+from igsslab.methods.dynamics.sparse.least_squares import Solution
+from igsslab.methods.dynamics.sparse.library import Library
+from igsslab.methods.dynamics.sparse.shooting import MultipleShooting, jacobians
+from igsslab.methods.dynamics.sparse.structure import Direction, Structure
+from igsslab.methods.dynamics.sparse.terms import Shape
+from igsslab.models.stockflow.diagram import polarity
+from igsslab.models.stockflow.kernel import Timeline
 
-REUSED = 1.0  # a term that another flow has already
-FURTHER_STOCK = 1.0  # each stock beyond the first that one flow changes
-UNCONTROLLED = 4.0  # an outflow that would go on draining an empty stock
-RUNS_AWAY, FRAGILE = 25.0, 10.0
-FEW = 100  # observations
-BREACH = 1e7
-_SIGNS = {"+": 1, "-": -1, 1: 1, -1: -1}
+# The costs, which are rules of thumb.
+FLOW_COST = 1.0  # every flow, on top of the cost of its coefficient
+FURTHER_STOCK_COST = 1.0  # each stock beyond the first that one flow changes
+UNCONTROLLED_COST = 4.0  # an outflow that would go on draining an empty stock
+RUNAWAY_COST = 25.0  # a model that runs away when it is continued past the data
+FRAGILE_COST = 10.0  # a model that runs away when one stock starts very large
 
-Link = tuple[int, int]  # (variable, stock)
-
-
-@dataclass(frozen=True)
-class Demands:
-    """A link (a, b) means that a appears in the rate of change of b. A signed link is required."""
-
-    required: Mapping[Link, int]  # its sign, or 0 for either
-    forbidden: frozenset[Link]
-
-    @staticmethod
-    def read(
-        data: Data, require: Iterable[Any], forbid: Iterable[Any], signs: Mapping[Any, Any]
-    ) -> Demands:
-        def link(pair: Any) -> Link:
-            if isinstance(pair, str) or np.shape(pair) != (2,):
-                raise InputError(
-                    f"Links are a list of (cause, stock), like [('S', 'I')], not {pair!r}."
-                )
-            cause = one_of(
-                "stock or input", match_name(pair[0], data.variables) or pair[0], data.variables
-            )
-            stock = one_of("stock", match_name(pair[1], data.stocks) or pair[1], data.stocks)
-            return data.variables.index(cause), data.stocks.index(stock)
-
-        if wrong := [sign for sign in signs.values() if sign not in _SIGNS]:
-            raise InputError(f"A link's sign must be '+' or '-', not {wrong[0]!r}.")
-        required = dict.fromkeys(map(link, require), 0) | {
-            link(p): _SIGNS[s] for p, s in signs.items()
-        }
-        forbidden = frozenset(map(link, forbid))
-        if both := sorted(forbidden & set(required)):
-            names = data.variables[both[0][0]], data.stocks[both[0][1]]
-            raise InputError(f"The link {names} is both required and forbidden. Keep one.")
-        return Demands(required, forbidden)
+# When those apply. Also rules of thumb.
+FEW_OBSERVATIONS = 100  # with fewer, the data say little, and good behaviour counts for more
+EARLY_PEAK = 0.8  # a stock that peaks within this share of a run has turned back
+RUNAWAY_LIMIT = 10  # times the stock's peak, when the model is continued
+LARGE_START = 3  # times the stock's peak
+FRAGILE_LIMIT = 100  # times the stock's peak, after such a start
 
 
 class Prior:
-    """Costs are in units of deviance: twice the negative log of a chance."""
+    """The costs of structures, for one data set, one library and the user's constraints."""
 
-    def __init__(self, data: Data, library: Library, demands: Demands) -> None:
-        self.library, self.demands = library, demands
+    def __init__(self, data: Data, library: Library, constraints: LinkConstraints) -> None:
+        self.library = library
+        self.constraints = constraints
         self._observations = sum(int(run[data.stocks].count().sum()) for run in data.runs)
-        self.per_constant = math.log(self._observations)
-        self._per_flow = self.per_constant + 2 * math.log(len(data.stocks))
+        self._per_constant = math.log(self._observations)
+        # A flow also pays for the choice of its stock.
+        self._per_flow = self._per_constant + 2 * math.log(len(data.stocks))
         self._never_negative = data.never_negative
-        # A stock that peaks and falls back should not explode right after the data end.
-        peaks = np.array(
-            [
-                run[data.stocks].abs().ffill().bfill().to_numpy().argmax(0) / len(run)
-                for run in data.runs
-            ]
-        )
-        self._turns = bool((peaks < 0.8).all())
-        self._flow_costs: dict[tuple[Shape, tuple[int, ...], int], float] = {}
+        self._expect_bounded = _every_stock_turns_back(data)
+        self._flow_costs: dict[tuple[Shape, Direction, int], float] = {}
 
     def term_cost(self, shape: Shape) -> float:
-        """Paid once, by the first flow that uses the term."""
-        return self.library.cost[shape] + self.per_constant * shape.has_theta
+        """The cost of a term, with its theta. It is paid once, however many flows use the term."""
+        return self.library.cost[shape] + (self._per_constant if shape.has_theta else 0)
 
-    def flow_cost(self, *flow: Any) -> float:
-        """Of a flow with this shape, direction and sign."""
-        if flow not in self._flow_costs:
-            self._flow_costs[flow] = self._flow_cost(*flow)
-        return self._flow_costs[flow]
+    def flow_cost(self, shape: Shape, direction: Direction, sign: int) -> float:
+        """The cost of a flow whose coefficient has this sign. Infinite if a link is forbidden."""
+        key = shape, direction, sign
+        if key not in self._flow_costs:
+            self._flow_costs[key] = self._flow_cost(shape, direction, sign)
+        return self._flow_costs[key]
 
-    def _flow_cost(self, shape: Shape, direction: tuple[int, ...], sign: int) -> float:
+    def _flow_cost(self, shape: Shape, direction: Direction, sign: int) -> float:
         stocks = [stock for stock, effect in enumerate(direction) if effect]
-        if any(
-            (cause, stock) in self.demands.forbidden
-            for cause in shape.variables
-            for stock in stocks
-        ):
+        links = {(cause, stock) for cause in shape.variables for stock in stocks}
+        if links & self.constraints.forbidden:
             return math.inf
-        drained = [s for s in stocks if sign * direction[s] < 0 and self._never_negative[s]]
-        uncontrolled = sum(not shape.vanishes_with(stock) for stock in drained)
-        uncontrolled *= 2 if self._observations < FEW and shape.variables else 1
+        drained = [stock for stock in stocks if sign * direction[stock] < 0]
+        uncontrolled = sum(
+            1 for stock in drained if self._never_negative[stock] and not shape.vanishes_with(stock)
+        )
+        if self._observations < FEW_OBSERVATIONS and shape.variables:
+            uncontrolled *= 2
         return (
             self._per_flow
-            + REUSED
-            + FURTHER_STOCK * (len(stocks) - 1)
-            + UNCONTROLLED * uncontrolled
+            + FLOW_COST
+            + FURTHER_STOCK_COST * (len(stocks) - 1)
+            + UNCONTROLLED_COST * uncontrolled
         )
 
     def complexity(self, structure: Structure) -> float:
-        pieces, count = structure.pieces, len(structure.constants)
-        flows = sum(
-            self.flow_cost(p.term.shape, p.direction, 1 if p.coefficient >= 0 else -1)
-            for p in pieces
+        """The cost of all its flows and terms, with the AICc's correction for small samples."""
+        flows = structure.flows
+        flow_costs = sum(
+            self.flow_cost(flow.term.shape, flow.direction, flow.sign) for flow in flows
         )
-        terms = sum(self.term_cost(term.shape) for term in dict.fromkeys(p.term for p in pieces))
-        spare = self._observations - count - structure.stocks - 1
-        return (
-            flows + terms + (2 * count * (count + 1) / spare if spare > 0 else math.inf)
-        )  # as in AICc
+        terms = dict.fromkeys(flow.term for flow in flows)
+        term_costs = sum(self.term_cost(term.shape) for term in terms)
+        freedom = self._observations - structure.size - structure.stock_count - 1
+        if freedom <= 0:
+            return math.inf
+        return flow_costs + term_costs + 2 * structure.size * (structure.size + 1) / freedom
 
-    def breaches(self, problem: Problem, solution: Solution) -> list[Link]:
+    def unmet_links(self, shooting: MultipleShooting, solution: Solution) -> list[Link]:
         """The required links that are absent, or have the wrong sign along the fitted path."""
-        structure, broken = solution.structure, []
-        for (cause, stock), sign in self.demands.required.items():
-            present = any(
-                p.direction[stock] and cause in p.term.shape.variables for p in structure.pieces
+        structure = solution.structure
+        unmet = []
+        for (cause, stock), sign in self.constraints.required.items():
+            met = any(
+                flow.direction[stock] and cause in flow.term.shape.variables
+                for flow in structure.flows
             )
-            if not present or (
-                sign
-                and polarity(
-                    jacobians(problem, structure, solution.path, problem.timeline.inputs)[
-                        :, stock, cause
-                    ]
-                )
-                != sign
-            ):
-                broken.append((cause, stock))
-        return broken
+            if met and sign:
+                slopes = jacobians(structure, solution.path, shooting.timeline.inputs)
+                met = polarity(slopes[:, stock, cause]) == sign
+            if not met:
+                unmet.append((cause, stock))
+        return unmet
 
-    def misbehaviour(self, problem: Problem, solution: Solution) -> float:
-        """The cost of leaving the data's range far behind, when run on for twice the data's span.
+    def runaway_cost(self, shooting: MultipleShooting, solution: Solution) -> float:
+        """The cost of a model that leaves the data's range far behind, when the data never do.
 
-        With few data to go on, doing so from one very large stock counts too.
+        The model is run on from the end of the first run, for twice that run's span. With few
+        observations, it is also run from the start with each stock in turn made very large.
         """
-        if not self._turns:
+        if not self._expect_bounded:
             return 0.0
-        structure, timeline = solution.structure, _aftermath(problem)
-        program = structure.program(len(problem.data.inputs))
-        constants, largest = structure.constants[:, None], np.abs(problem.observed).max(axis=0)
-        end = solution.path[len(problem.data.runs[0]) - 1]
+        timeline = _continuation(shooting)
+        peaks = np.abs(shooting.observed).max(axis=0)
 
-        def strays(start: np.ndarray, limit: float) -> bool:
-            path = problem.simulate(program, constants, start[None, :, None], timeline)
-            return path is None or bool((np.abs(path[..., 0]) > limit * largest).any())
+        def runs_away(start: np.ndarray, limit: float) -> bool:
+            path = shooting.simulate(solution.structure, start[None, :], timeline)
+            return path is None or bool((np.abs(path) > limit * peaks).any())
 
-        extremes = np.where(np.eye(len(largest)), 3 * largest, solution.path[0])
-        fragile = self._observations < FEW and any(strays(start, 100) for start in extremes)
-        return RUNS_AWAY * strays(end, 10) + FRAGILE * fragile
+        cost = 0.0
+        end_of_first_run = solution.path[len(shooting.data.runs[0]) - 1]
+        if runs_away(end_of_first_run, RUNAWAY_LIMIT):
+            cost += RUNAWAY_COST
+        if self._observations < FEW_OBSERVATIONS:
+            large_starts = np.where(np.eye(len(peaks)), LARGE_START * peaks, solution.path[0])
+            if any(runs_away(start, FRAGILE_LIMIT) for start in large_starts):
+                cost += FRAGILE_COST
+        return cost
 
 
-def _aftermath(problem: Problem) -> Timeline:
-    """Twice the span of the first run, in which its inputs play twice more.
+def _every_stock_turns_back(data: Data) -> bool:
+    """Whether each stock peaks well before the end of each run, and so should not explode later."""
+    for run in data.runs:
+        peak_rows = run[data.stocks].abs().ffill().bfill().to_numpy().argmax(axis=0)
+        if (peak_rows / len(run) >= EARLY_PEAK).any():
+            return False
+    return True
 
-    Frozen inputs would make any stock that only accumulates them seem to run away. That would
-    favour a false leak, which Euler steps can hide in an exact fit.
+
+def _continuation(shooting: MultipleShooting) -> Timeline:
+    """Twice the span of the first run, in which that run's inputs are repeated twice.
+
+    If the inputs were frozen instead, any stock that only accumulates them would seem to run away.
+    That would favour a false leak, which Euler steps can hide in an exact fit.
     """
-    first = problem.run_of == 0
-    times, inputs = problem.timeline.times[first], problem.timeline.inputs[first]
-    if problem.data.inputs:
-        once = times - times[0]
-        later = np.concatenate([once, once + once[-1] + problem.data.interval])
+    in_first_run = shooting.run_of_row == 0
+    times = shooting.timeline.times[in_first_run]
+    inputs = shooting.timeline.inputs[in_first_run]
+    if shooting.data.inputs:
+        elapsed = times - times[0]
+        times = np.concatenate([elapsed, elapsed + elapsed[-1] + shooting.data.interval])
         inputs = np.vstack([inputs, inputs])
     else:
-        later = np.linspace(0, 2 * np.ptp(times), 41)
-        inputs = np.empty((len(later), 0))
-    return Timeline(later, np.where(later, -1, 0), inputs, problem.timeline.held)
-
-
-def jacobians(
-    problem: Problem, structure: Structure, path: np.ndarray, inputs: np.ndarray
-) -> np.ndarray:
-    """(points, stocks, variables): how each rate of change depends on each stock and input."""
-    program = structure.program(inputs.shape[1])
-    point = np.vstack([path.T, inputs.T, np.tile(structure.constants[:, None], len(path))])
-    rates, slopes = evaluate(program, point), []
-    for variable in range(path.shape[1] + inputs.shape[1]):
-        nudged, nudge = point.copy(), 1e-7 * (np.abs(point[variable]).max() or 1)
-        nudged[variable] += nudge
-        slopes.append((evaluate(program, nudged) - rates) / nudge)
-    return np.nan_to_num(np.transpose(slopes), posinf=0, neginf=0)
+        times = np.linspace(0, 2 * np.ptp(times), 41)
+        inputs = np.empty((len(times), 0))
+    return Timeline.unbroken(times, inputs, shooting.timeline.held)

@@ -1,270 +1,325 @@
-"""The default search: integral matching proposes, least squares tunes, and simulation decides."""
+"""The default search, for a model whose flows are a few terms from a large library.
+
+Regression alone, as in SINDy (Brunton, Proctor and Kutz, 2016), is fast but easily misled by noise.
+Simulation is reliable but too slow to try every model. So regression proposes, and simulation
+decides:
+
+1. Integral matching on the smoothed data proposes the first structures (`matching.py`).
+2. Each is fitted by simulating it over short segments (`shooting.py`, `least_squares.py`), and
+   scored by its fit plus its cost (`prior.py`).
+3. A regression around the best structure so far proposes changes to it (`neighbours.py`). That is
+   repeated while it helps, first on short segments and then on the longest that work.
+
+On the way, the search finds out whether the data were made by Euler steps.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from igsslab.methods.dynamics.constraints import LinkConstraints
 from igsslab.methods.dynamics.data import Data
 from igsslab.methods.dynamics.sparse.assembly import assemble
-from igsslab.methods.dynamics.sparse.candidate import Candidate, fit_structure, is_chaotic
-from igsslab.methods.dynamics.sparse.linearise import linearise
-from igsslab.methods.dynamics.sparse.prior import Demands, Prior
-from igsslab.methods.dynamics.sparse.proposals import Drafts, Neighbours
-from igsslab.methods.dynamics.sparse.shooting import Problem, Scheme, Solution
+from igsslab.methods.dynamics.sparse.candidate import (
+    Candidate,
+    fit_structure,
+    is_chaotic,
+    read_candidate,
+)
+from igsslab.methods.dynamics.sparse.library import build_library
+from igsslab.methods.dynamics.sparse.linearise import linearise_model
+from igsslab.methods.dynamics.sparse.matching import IntegralMatching
+from igsslab.methods.dynamics.sparse.neighbours import Neighbours
+from igsslab.methods.dynamics.sparse.prior import Prior
+from igsslab.methods.dynamics.sparse.ranking import Ranking
+from igsslab.methods.dynamics.sparse.shooting import MultipleShooting, Scheme
 from igsslab.methods.dynamics.sparse.smoothing import smooth
 from igsslab.methods.dynamics.sparse.structure import Structure
-from igsslab.methods.dynamics.sparse.terms import build_library
 from igsslab.runs.evaluation import Task
 from igsslab.runs.runner import Runner
 
-SHORT_PIECE = 12  # rows
-SHORT_SERIES = 26  # observations
-EULER_EVIDENCE = 15.0
-FITS_A_STOCK = 200  # roughly, for the time left
-MOST_STEPS = 32  # of RK4, between rows
+
+class Stage(NamedTuple):
+    """Explore for up to `rounds` rounds, or until `patience` in a row bring no new winner."""
+
+    rounds: int
+    patience: int
+
+
+# All the constants here are rules of thumb. First, how much to try.
+ON_SHORT_SEGMENTS = Stage(rounds=6, patience=1)
+AFTER_A_NEW_SCHEME = Stage(rounds=4, patience=1)
+ON_LONG_SEGMENTS = Stage(rounds=12, patience=5)
+FITS_A_BATCH = 6  # of the neighbours of one size, or the merges of one candidate
+SIMPLICITY_BOOST = 4  # the extra inflation in every third round
+FITS_A_STOCK = 200  # roughly; only for the estimate of the time left
+
+# Segments.
+SHORT_SEGMENT_ROWS = 12
+SEGMENT_GROWTH = 3
+MOST_VARIANCE_GROWTH = 4  # longer segments may raise a stock's mean square error by this factor
+
+# Schemes of integration.
+EULER_EVIDENCE = 15.0  # how much lower a model in Euler steps must score than a smooth one
+EULER_STEPS_A_ROW = (1, 2, 4, 5, 8, 10, 16)
+NEARLY_EXACT = 2e-3  # a median error, in SDs. Noisier data cannot show several steps a row.
+STRONG_INFLATION = 20  # ranks the simplest models first, when trying other schemes
+MOST_RK4_STEPS_A_ROW = 32
+NEGLIGIBLE_STEP_ERROR = 0.01  # as a share of the fit's sum of squares
 
 
 class SparseSearch:
-    """A best-first search over structures. `pool` has all that were fitted to `problem`."""
+    """A best-first search over structures.
+
+    Attributes:
+        smoothed: The smoothed data.
+        whole_runs: The data with each run as one segment.
+        prior: The costs of structures.
+        ranking: The candidates under the present segments and scheme. After `run`, the result.
+    """
 
     def __init__(
-        self, data: Data, functions: Collection[str], demands: Demands, runner: Runner
+        self, data: Data, functions: Collection[str], constraints: LinkConstraints, runner: Runner
     ) -> None:
-        self.smoothed, self._runner = smooth(data), runner
-        self._smooth_path = np.vstack(
-            [self.smoothed.at(n, run.index.to_numpy()) for n, run in enumerate(data.runs)]
+        self._data = data
+        self._runner = runner
+        self.smoothed = smooth(data)
+        self._smoothed_path = np.vstack(
+            [self.smoothed.at(number, run.index.to_numpy()) for number, run in enumerate(data.runs)]
         )
-        self.whole = Problem.of(data, self.smoothed, Scheme(False, data.interval / 2))
-        values = np.hstack([self._smooth_path, self.whole.timeline.inputs])
-        self.prior = Prior(data, build_library(values, data.never_negative, functions), demands)
+        first_scheme = Scheme(euler=False, step=data.interval / 2)
+        self.whole_runs = MultipleShooting.of_whole_runs(data, self.smoothed, first_scheme)
+        variables = np.hstack([self._smoothed_path, self.whole_runs.timeline.inputs])
+        library = build_library(variables, data.never_negative, functions)
+        self.prior = Prior(data, library, constraints)
+        self.ranking = Ranking(self.whole_runs.cut(SHORT_SEGMENT_ROWS))
+        self._reported_key: Hashable = None
         runner.share(self.prior)
         runner.expect(FITS_A_STOCK * (len(data.stocks) + 1))
-        self._announced: Any = None
-        self.problem = self.whole.cut(SHORT_PIECE)
-        self.pool: dict[Any, Candidate] = {}
-        self._tried: set[Any] = set()
-        self._expanded: set[Any] = set()
 
-    def run(self, scheme: Scheme | None) -> None:
-        """Search under the given scheme, or else also find out if the data are an Euler run."""
-        self._start(scheme or self.problem.scheme)
-        if scheme is None and self.problem.data.evenly_spaced:
-            self._consider_euler()
-        self._improve(rounds=6, patience=1)
-        if scheme is None and self.problem.data.evenly_spaced and self._change_scheme():
-            self._improve(rounds=4, patience=1)
-        self._lengthen()
-        self._improve(rounds=12, patience=5)
-        if neighbours := self._neighbours(self.winner):
-            self._try(neighbours.equals(24), self.winner.solution.path)
+    def run(self, euler_step: float | None) -> None:
+        """Search, in Euler steps of this length if it is given, and else in whatever fits best."""
+        if euler_step is not None:
+            scheme = Scheme(euler=True, step=euler_step)
+            self.ranking = Ranking(replace(self._shooting, scheme=scheme))
+        detect_euler = euler_step is None and self._data.evenly_spaced
 
-    @property
-    def inflation(self) -> float:
-        """How many observations count as one, as the best model's errors follow each other."""
-        best = min(self.pool.values(), key=Candidate.score).solution
-        errors = (
-            (self.problem.observed - best.path)
-            * self.problem.weights
-            / np.sqrt(self.problem.variances(best.path))
-        )
-        likeness = (errors[1:] * errors[:-1]).sum() / self.problem.counts.sum()
-        likeness = min(max(likeness - 2 / math.sqrt(errors.size), 0), 0.95)
-        seen = min((1 + likeness) / (1 - likeness), len(errors) / 8)
-        # In a short series a flexible model absorbs such errors, so some are assumed.
-        return float(max(seen, 1 + (SHORT_SERIES / np.count_nonzero(self.problem.weights)) ** 2))
+        self._start()
+        if detect_euler:
+            self._try_one_euler_step_a_row()
+        self._improve(ON_SHORT_SEGMENTS)
+        if detect_euler and self._switch_to_best_scheme():
+            self._improve(AFTER_A_NEW_SCHEME)
+        self._lengthen_segments()
+        self._improve(ON_LONG_SEGMENTS)
+
+        # Fit the winner's closest rivals too, so that the result can list them as alternatives.
+        winner = self.ranking.winner
+        if neighbours := self._neighbours(winner):
+            self._try(neighbours.equivalents(), winner.solution.path)
 
     @property
-    def winner(self) -> Candidate:
-        return min(self.pool.values(), key=partial(Candidate.score, inflation=self.inflation))
+    def _shooting(self) -> MultipleShooting:
+        return self.ranking.shooting
 
-    def front(self) -> list[Candidate]:
-        """The best of each number of constants, where that improves on all with fewer."""
-        front: list[Candidate] = []
-        inflation = self.inflation
-        for candidate in sorted(
-            self.pool.values(), key=lambda c: (len(c.structure.constants), c.score(inflation))
-        ):
-            larger = not front or len(candidate.structure.constants) > len(
-                front[-1].structure.constants
-            )
-            if larger and (
-                not front
-                or candidate.score() - candidate.complexity
-                < front[-1].score() - front[-1].complexity
-            ):
-                front.append(candidate)
-        return front
+    def _start(self) -> None:
+        """Fill the ranking with what integral matching proposes."""
+        matching = IntegralMatching(self._shooting, self.prior, self.smoothed)
+        self._try(matching.whole_models(), self._smoothed_path)
+        self._shorten_rk4_step()
+        self._try(matching.variations(self.ranking.winner.structure), self._smoothed_path)
+        self._try_merges()
 
-    def _fitted(
-        self, problem: Problem, structures: list[Structure], guess: np.ndarray
-    ) -> list[Candidate]:
-        task = Task(partial(fit_structure, problem, self.prior, guess), describe=self._describe)
-        found = []
-        for each in self._runner.evaluate(task, structures):
-            if details := each.outcome.details:
-                structure = each.candidate.with_constants(details["constants"])
-                solution = Solution(structure, details["path"], each.score, details["covariance"])
-                found.append(
-                    Candidate(solution, self.prior.complexity(structure), details["objections"])
-                )
-        return found
+    def _improve(self, stage: Stage) -> None:
+        """In each round, try the neighbours of the best candidate that is not yet explored."""
+        idle_rounds = 0
+        for round_number in range(stage.rounds):
+            self._shorten_rk4_step()
+            ranking = self.ranking
+            old_winner = ranking.winner
+            inflation = ranking.inflation
+            if round_number % 3 == 2:
+                # A small structure may be right for most stocks, yet rank low because it fits one
+                # stock badly. So every third round favours small structures.
+                inflation *= SIMPLICITY_BOOST
+            unexplored = [
+                candidate
+                for candidate in ranking.ranked(inflation)
+                if candidate.structure.key not in ranking.explored
+            ]
+            if not unexplored or idle_rounds == stage.patience:
+                return
+            chosen = unexplored[0]
+            ranking.explored.add(chosen.structure.key)
+            if neighbours := self._neighbours(chosen):
+                for structures in neighbours.by_size():
+                    self._try(structures, chosen.solution.path, most=FITS_A_BATCH)
+            self._try_merges()
+            idle_rounds = idle_rounds + 1 if ranking.winner is old_winner else 0
+
+    def _neighbours(self, candidate: Candidate) -> Neighbours | None:
+        regression = linearise_model(self._shooting, self.prior.library, candidate.solution)
+        if regression is None:
+            return None
+        return Neighbours(self._shooting, self.prior, candidate.solution, regression)
+
+    def _try_merges(self) -> None:
+        """Try the four leading structures with their like flows merged."""
+        for leader in self.ranking.leaders(3)[:4]:
+            merges = [leader.structure.fully_merged(), *leader.structure.single_merges()]
+            self._try(merges, leader.solution.path, most=FITS_A_BATCH)
+
+    def _try_one_euler_step_a_row(self) -> None:
+        """Start afresh with one Euler step a row, and keep that if it is clearly better.
+
+        Refitting would not do: such long steps change which terms integral matching proposes.
+        """
+        smooth_ranking = self.ranking
+        scheme = Scheme(euler=True, step=self._data.interval)
+        self.ranking = Ranking(replace(self._shooting, scheme=scheme))
+        matching = IntegralMatching(self._shooting, self.prior, self.smoothed)
+        self._try(matching.whole_models(), self._smoothed_path)
+        self._try_merges()
+        if self.ranking.winner.score() + EULER_EVIDENCE > smooth_ranking.winner.score():
+            self.ranking = Ranking(smooth_ranking.shooting, smooth_ranking.candidates.values())
+
+    def _switch_to_best_scheme(self) -> bool:
+        """Refit the simple candidates under other schemes, and say whether one of those won."""
+        shooting = self._shooting
+        simple = self._simple_candidates()
+        scores = {shooting.scheme: self.ranking.winner.score()}
+        for scheme in self._rival_schemes():
+            refitted = self._refit(replace(shooting, scheme=scheme), simple)
+            best_score = min((candidate.score() for candidate in refitted), default=math.inf)
+            scores.setdefault(scheme, best_score)
+        best = min(scores, key=lambda each: scores[each] + (EULER_EVIDENCE if each.euler else 0))
+        if best == shooting.scheme:
+            return False
+        shooting = replace(shooting, scheme=best)
+        self.ranking = Ranking(shooting, self._refit(shooting, simple + self.ranking.leaders(8)))
+        return True
+
+    def _simple_candidates(self) -> list[Candidate]:
+        """The three best with only plain terms, and the front up to the winner's size.
+
+        Under the wrong scheme, the winner has extra terms that make up for that scheme's error.
+        """
+        plain = [
+            candidate
+            for candidate in self.ranking.ranked(STRONG_INFLATION)
+            if all(flow.term.shape.plain for flow in candidate.structure.flows)
+        ]
+        size = self.ranking.winner.structure.size
+        return plain[:3] + [each for each in self.ranking.front() if each.structure.size <= size]
+
+    def _rival_schemes(self) -> list[Scheme]:
+        """The Euler steps that the data could reveal, and RK4 unless that is in use."""
+        shooting = self._shooting
+        interval = self._data.interval
+        residuals = (shooting.observed - self.ranking.winner.solution.path)[shooting.weights > 0]
+        nearly_exact = np.median(np.abs(residuals)) < NEARLY_EXACT * shooting.scale.max()
+        divisions = EULER_STEPS_A_ROW if nearly_exact else (1,)
+        schemes = [Scheme(euler=True, step=interval / steps) for steps in divisions]
+        if shooting.scheme.euler:
+            schemes.insert(0, Scheme(euler=False, step=interval / 4))
+        return schemes
+
+    def _shorten_rk4_step(self) -> None:
+        """Halve RK4's step until that moves the winner's path by much less than its errors."""
+        shooting = self._shooting
+        if shooting.scheme.euler:
+            return
+        winner = self.ranking.winner.solution
+        initial = winner.path[shooting.first_rows]
+        negligible = NEGLIGIBLE_STEP_ERROR * shooting.variances(winner.path) * shooting.counts
+        path = winner.path
+        while shooting.scheme.step > self._data.interval / MOST_RK4_STEPS_A_ROW:
+            finer = replace(shooting, scheme=Scheme(euler=False, step=shooting.scheme.step / 2))
+            finer_path = finer.simulate(winner.structure, initial)
+            if finer_path is None:
+                break
+            movement = (((finer_path - path) * shooting.weights) ** 2).sum(axis=0)
+            if (movement <= negligible).all():
+                break
+            shooting = finer
+            path = finer_path
+        if shooting is not self._shooting:
+            refitted = self._refit(shooting, self.ranking.leaders(6))
+            if refitted:
+                self.ranking = Ranking(shooting, refitted)
+
+    def _lengthen_segments(self) -> None:
+        """Move to the longest segments over which the winner still fits, and is not chaotic."""
+        shooting = self._shooting
+        short_variances = shooting.variances(self.ranking.winner.solution.path)
+        leaders = self.ranking.leaders(12)
+        rows = SHORT_SEGMENT_ROWS
+        while len(shooting.first_rows) > len(self._data.runs):
+            rows *= SEGMENT_GROWTH
+            longer = shooting.cut(rows)
+            refitted = self._refit(longer, leaders[:1])
+            if not refitted or is_chaotic(longer, refitted[0].solution):
+                break
+            growth = longer.variances(refitted[0].solution.path) / short_variances
+            if growth.max() > MOST_VARIANCE_GROWTH:
+                break
+            shooting = longer
+            leaders = refitted + self._refit(longer, leaders[1:])
+        if shooting is not self._shooting:
+            self.ranking = Ranking(shooting, leaders)
 
     def _try(
-        self, structures: Iterable[Structure], guess: np.ndarray, most: int | None = None
+        self, structures: Iterable[Structure], guess: np.ndarray, most: float = math.inf
     ) -> None:
-        new: dict[Any, Structure] = {}
+        """Fit up to `most` of the structures that are new, from the path `guess`, and rank them."""
+        new: dict[Hashable, Structure] = {}
         for structure in structures:
-            if structure.key not in self._tried and len(new) != most:
+            if structure.key not in self.ranking.tried and len(new) < most:
                 new.setdefault(structure.key, structure)
-        self._tried |= new.keys()
-        self._keep(self._fitted(self.problem, list(new.values()), guess))
-        self._announce()
+        self.ranking.tried |= new.keys()
+        self.ranking.add(self._fit(self._shooting, list(new.values()), guess))
+        self._report_winner()
+
+    def _refit(self, shooting: MultipleShooting, candidates: list[Candidate]) -> list[Candidate]:
+        """Fit the candidates under other segments or another scheme, each from its own path."""
+        refitted = []
+        for candidate in candidates:
+            refitted += self._fit(shooting, [candidate.structure], candidate.solution.path)
+        return refitted
+
+    def _fit(
+        self, shooting: MultipleShooting, structures: list[Structure], guess: np.ndarray
+    ) -> list[Candidate]:
+        """Fit the structures on the workers. Those that diverge are left out."""
+        task = Task(partial(fit_structure, shooting, self.prior, guess), describe=self._describe)
+        evaluations = self._runner.evaluate(task, structures)
+        return [read_candidate(each, self.prior) for each in evaluations if each.outcome.details]
 
     def _describe(self, structure: Structure) -> dict[str, Any]:
-        names = self.whole.data.variables
+        """A structure as text. A journal knows a candidate by this, so it may not change."""
         flows = (
-            f"{direction} {shape.text(names)}"
-            for shape, ways in structure.key
-            for direction in ways
+            f"{direction} {shape.text(self._data.variables)}"
+            for shape, directions in structure.key
+            for direction in directions
         )
         return {"flows": "; ".join(flows)}
 
-    def _announce(self) -> None:
-        if self.pool and (winner := self.winner).structure.key != self._announced:
-            self._announced, problem = winner.structure.key, self.problem
-            gaps = np.where(problem.weights > 0, problem.observed - winner.solution.path, 0)
-            error = (np.sqrt((gaps**2).sum(axis=0) / problem.counts) / problem.scale).mean()
-            self._runner.lead(assemble(problem, winner.solution, 1)[0], error)
-
-    def _keep(self, candidates: Iterable[Candidate]) -> None:
-        self.pool |= {candidate.structure.key: candidate for candidate in candidates}
-
-    def _move_to(self, problem: Problem, candidates: Iterable[Candidate]) -> None:
-        self.problem, self.pool, self._expanded = problem, {}, set()
-        self._keep(candidates)
-        self._tried = set(self.pool)
-
-    def _carried(self, problem: Problem, candidates: Iterable[Candidate]) -> list[Candidate]:
-        """Refitted to another problem, each from its own path."""
-        return [
-            new
-            for old in candidates
-            for new in self._fitted(problem, [old.structure], old.solution.path)
-        ]
-
-    def _leaders(self, count: int) -> list[Candidate]:
-        ranked = sorted(self.pool.values(), key=Candidate.score)[:count]
-        return list(dict.fromkeys([self.winner, *ranked, *self.front()]))
-
-    def _start(self, scheme: Scheme) -> None:
-        self._move_to(replace(self.problem, scheme=scheme), [])
-        drafts = Drafts(self.problem, self.prior, self.smoothed)
-        self._try(drafts.whole_models(), self._smooth_path)
-        self._sharpen_steps()
-        self._try(drafts.variations(self.winner.structure), self._smooth_path)
-        self._merge()
-
-    def _merge(self) -> None:
-        for leader in self._leaders(3)[:4]:
-            self._try(leader.structure.merged(), leader.solution.path, most=6)
-
-    def _consider_euler(self) -> None:
-        """With one Euler step a row, even the drafts differ, so start again and compare."""
-        problem, candidates = self.problem, list(self.pool.values())
-        smooth_score = self.winner.score()
-        self._move_to(replace(problem, scheme=Scheme(True, problem.data.interval)), [])
-        self._try(Drafts(self.problem, self.prior, self.smoothed).whole_models(), self._smooth_path)
-        self._merge()
-        if self.winner.score() + EULER_EVIDENCE > smooth_score:
-            self._move_to(problem, candidates)
-
-    def _change_scheme(self) -> bool:
-        """Move to another scheme if a model on the front is clearly better under it."""
-        interval, size = self.problem.data.interval, len(self.winner.structure.constants)
-        gaps = (self.problem.observed - self.winner.solution.path)[self.problem.weights > 0]
-        nearly_exact = np.median(np.abs(gaps)) < 2e-3 * self.problem.scale.max()
-        divisions = (1, 2, 4, 5, 8, 10, 16) if nearly_exact else (1,)
-        schemes = [Scheme(False, interval / 4), *(Scheme(True, interval / n) for n in divisions)]
-        plain = [
-            c for c in self.pool.values() if all(p.term.shape.plain for p in c.structure.pieces)
-        ]
-        plain.sort(key=lambda c: c.score(20))
-        simple = plain[:3] + [c for c in self.front() if len(c.structure.constants) <= size]
-        scores = {self.problem.scheme: self.winner.score()}
-        for scheme in schemes:
-            if scheme.euler or self.problem.scheme.euler:
-                refitted = self._carried(replace(self.problem, scheme=scheme), simple)
-                scores.setdefault(scheme, min((c.score() for c in refitted), default=math.inf))
-        best = min(scores, key=lambda scheme: scores[scheme] + EULER_EVIDENCE * scheme.euler)
-        if best == self.problem.scheme:
-            return False
-        problem = replace(self.problem, scheme=best)
-        self._move_to(problem, self._carried(problem, simple + self._leaders(8)))
-        return True
-
-    def _sharpen_steps(self) -> None:
-        """Halve RK4's step until the winner's path moves by much less than its errors."""
-        problem, solution = self.problem, self.winner.solution
-        program = solution.structure.program(len(problem.data.inputs))
-        arrays = solution.structure.constants[:, None], solution.path[problem.firsts, :, None]
-        path, allowed = solution.path, 0.01 * problem.variances(solution.path) * problem.counts
-        while not problem.scheme.euler and problem.scheme.step > problem.data.interval / MOST_STEPS:
-            finer = replace(problem, scheme=Scheme(False, problem.scheme.step / 2))
-            paths = finer.simulate(program, *arrays)
-            if (
-                paths is None
-                or ((((paths[..., 0] - path) * problem.weights) ** 2).sum(axis=0) <= allowed).all()
-            ):
-                break
-            problem, path = finer, paths[..., 0]
-        if problem is not self.problem and (carried := self._carried(problem, self._leaders(6))):
-            self._move_to(problem, carried)
-
-    def _lengthen(self) -> None:
-        """Use the longest pieces over which the winner still fits, and errors do not blow up."""
-        rows, chosen, leaders = SHORT_PIECE, self.problem, self._leaders(12)
-        while len(chosen.firsts) > len(chosen.data.runs):
-            longer = chosen.cut(rows := 3 * rows)
-            leader = self._carried(longer, leaders[:1])
-            if not leader or is_chaotic(longer, leader[0].solution):
-                break
-            worse = longer.variances(leader[0].solution.path) / self.problem.variances(
-                self.winner.solution.path
-            )
-            if worse.max() > 4:
-                break
-            chosen, leaders = longer, leader + self._carried(longer, leaders[1:])
-        if chosen is not self.problem:
-            self._move_to(chosen, leaders)
-
-    def _neighbours(self, candidate: Candidate) -> Neighbours | None:
-        with np.errstate(all="ignore"):
-            regression = linearise(self.problem, self.prior.library, candidate.solution)
-        if regression is None or not np.isfinite(regression.effects).all():
-            return None
-        return Neighbours(self.problem, self.prior, candidate.solution, regression)
-
-    def _improve(self, rounds: int, patience: int) -> None:
-        """Explore around the most promising structure not yet explored, while that helps."""
-        idle = 0
-        for turn in range(rounds):
-            self._sharpen_steps()
-            before = self.winner
-            # Every third turn favours small structures, which a poor fit elsewhere may be hiding.
-            inflation = self.inflation * (4 if turn % 3 == 2 else 1)
-            ranked = sorted(self.pool.values(), key=partial(Candidate.score, inflation=inflation))
-            chosen = next((c for c in ranked if c.structure.key not in self._expanded), None)
-            if chosen is None or idle == patience:
-                return
-            self._expanded.add(chosen.structure.key)
-            if neighbours := self._neighbours(chosen):
-                for structures in neighbours.best(6):
-                    self._try(structures, chosen.solution.path, most=6)
-            self._merge()
-            idle = idle + 1 if self.winner is before else 0
+    def _report_winner(self) -> None:
+        """Give the runner a new winner, for its progress reports, with its mean error in SDs."""
+        if not self.ranking.candidates:
+            return
+        winner = self.ranking.winner
+        if winner.structure.key == self._reported_key:
+            return
+        self._reported_key = winner.structure.key
+        shooting = self._shooting
+        residuals = np.where(shooting.weights > 0, shooting.observed - winner.solution.path, 0)
+        error = (np.sqrt((residuals**2).sum(axis=0) / shooting.counts) / shooting.scale).mean()
+        model, _ = assemble(shooting, winner.solution, inflation=1)
+        self._runner.lead(model, error)

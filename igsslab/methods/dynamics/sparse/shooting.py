@@ -1,12 +1,13 @@
-"""Fit a structure's constants by simulation, with multiple shooting and Levenberg-Marquardt.
+"""Compare a structure with the data by multiple shooting.
 
-The runs are cut into pieces that each start from a fitted state. Short pieces forgive a poor first
-guess, and chaos; long ones tell structures apart better.
+The runs are cut into segments, and each segment is simulated from a starting state of its own,
+which is fitted with the constants. Over a short segment errors cannot build up, so the fit works
+from a poor first guess, and for chaotic systems. Long segments tell structures apart better. Unlike
+in the classical method, the segments are not made to join up.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,179 +15,167 @@ from typing import NamedTuple
 import numpy as np
 
 from igsslab.methods.dynamics.data import Data
-from igsslab.methods.dynamics.sparse.smoothing import FINEST, Smoothed
+from igsslab.methods.dynamics.sparse.smoothing import NEGLIGIBLE_ERROR, Smoothed
 from igsslab.methods.dynamics.sparse.structure import Structure
-from igsslab.models.stockflow.kernel import Timeline, integrate
+from igsslab.models.stockflow.kernel import Timeline, evaluate, integrate
 from igsslab.models.stockflow.program import Program
 
-NUDGE = 1e-7
-RUNAWAY = 1e3  # times a stock's largest value
+NUDGE = 1e-7  # the relative step of a finite difference: near the root of a float's precision
+DIVERGED = 1e3  # times a stock's largest value; a rule of thumb
 
 
 class Scheme(NamedTuple):
+    """How to integrate: by Euler's method or else by RK4, in steps of at most `step`."""
+
     euler: bool
     step: float
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """The runs strung together. Rows with no observation have weight 0."""
+class MultipleShooting:
+    """The rows of all runs, one after another, cut into segments and ready to compare with a path.
+
+    A path is an array of simulated stocks, with shape (rows, stocks).
+
+    Attributes:
+        data: The runs as they were read.
+        timeline: Each row's time and inputs, and where the segments start.
+        run_of_row: The number of the run that each row belongs to.
+        observed: Shape (rows, stocks), with 0 for a missing value.
+        weights: Shape (rows, stocks): 1 / the noise SD, or 0 for a missing value.
+        scale: Each stock's SD.
+        scheme: How to integrate.
+    """
 
     data: Data
     timeline: Timeline
-    run_of: np.ndarray  # (rows,)
-    observed: np.ndarray  # (rows, stocks)
-    weights: np.ndarray  # (rows, stocks): 1 / noise SD
-    scale: np.ndarray  # (stocks,)
+    run_of_row: np.ndarray
+    observed: np.ndarray
+    weights: np.ndarray
+    scale: np.ndarray
     scheme: Scheme
 
     @staticmethod
-    def of(data: Data, smoothed: Smoothed, scheme: Scheme) -> Problem:
-        """With each run in one piece."""
+    def of_whole_runs(data: Data, smoothed: Smoothed, scheme: Scheme) -> MultipleShooting:
+        """Set up with each run as one segment."""
         rows = np.vstack([run.to_numpy() for run in data.runs])
         observed, inputs = np.hsplit(rows, [len(data.stocks)])
-        run_of = np.repeat(np.arange(len(data.runs)), [len(run) for run in data.runs])
-        times = np.concatenate([run.index for run in data.runs]).astype(float)
-        starts = np.where(np.diff(run_of, prepend=-1), run_of, -1)
-        held = np.array([name in data.held for name in data.inputs], dtype=bool)
+        run_of_row = np.repeat(np.arange(len(data.runs)), [len(run) for run in data.runs])
+        starts_a_run = np.diff(run_of_row, prepend=-1) != 0
+        timeline = Timeline(
+            times=np.concatenate([run.index for run in data.runs]).astype(float),
+            starts=np.where(starts_a_run, run_of_row, -1),
+            inputs=np.ascontiguousarray(inputs),
+            held=np.array([name in data.held for name in data.inputs], dtype=bool),
+        )
         weights = np.where(np.isnan(observed), 0, 1 / np.vstack(smoothed.noise))
-        timeline = Timeline(times, starts, np.ascontiguousarray(inputs), held)
-        return Problem(data, timeline, run_of, np.nan_to_num(observed), weights, data.scale, scheme)
+        return MultipleShooting(
+            data, timeline, run_of_row, np.nan_to_num(observed), weights, data.scale, scheme
+        )
 
-    def cut(self, rows: float) -> Problem:
-        """In pieces of about this many rows."""
-        first = np.zeros(len(self.run_of), dtype=bool)
+    def cut(self, rows: float) -> MultipleShooting:
+        """A copy with segments of about this many rows."""
+        is_first = np.zeros(len(self.run_of_row), dtype=bool)
         for run in range(len(self.data.runs)):
-            own = np.flatnonzero(self.run_of == run)
-            first[[part[0] for part in np.array_split(own, max(round(len(own) / rows), 1))]] = True
-        starts = np.where(first, np.cumsum(first) - 1, -1)
+            run_rows = np.flatnonzero(self.run_of_row == run)
+            for segment in np.array_split(run_rows, max(round(len(run_rows) / rows), 1)):
+                is_first[segment[0]] = True
+        starts = np.where(is_first, np.cumsum(is_first) - 1, -1)
         return replace(self, timeline=self.timeline._replace(starts=starts))
 
     @cached_property
-    def firsts(self) -> np.ndarray:
-        """The row at which each piece starts."""
+    def first_rows(self) -> np.ndarray:
+        """The row at which each segment starts."""
         return np.flatnonzero(self.timeline.starts >= 0)
 
     @cached_property
-    def piece_of(self) -> np.ndarray:
+    def segment_of_row(self) -> np.ndarray:
+        """The number of the segment that each row belongs to."""
         return np.maximum.accumulate(self.timeline.starts)
 
     @cached_property
     def counts(self) -> np.ndarray:
-        """Each stock's observations, less those spent on starting states."""
-        return np.maximum(np.count_nonzero(self.weights, axis=0) - len(self.firsts), 1)
+        """Each stock's number of observations, less one for each segment's fitted start."""
+        return np.maximum(np.count_nonzero(self.weights, axis=0) - len(self.first_rows), 1)
 
     @cached_property
-    def floor(self) -> np.ndarray:
-        """Each stock's weighted mean square error when it is as good as exact."""
-        return (FINEST * self.scale) ** 2 * (self.weights**2).sum(axis=0) / self.counts
+    def variance_floor(self) -> np.ndarray:
+        """Each stock's weighted mean square error when the fit is as good as exact."""
+        return (NEGLIGIBLE_ERROR * self.scale) ** 2 * (self.weights**2).sum(axis=0) / self.counts
 
     @cached_property
     def limits(self) -> np.ndarray:
-        return RUNAWAY * np.maximum(np.abs(self.observed).max(axis=0), self.scale)
+        """The size of each stock at which a simulation is given up."""
+        return DIVERGED * np.maximum(np.abs(self.observed).max(axis=0), self.scale)
 
-    def simulate(
+    def program(self, structure: Structure) -> Program:
+        """The structure's instructions, for these data's inputs."""
+        return structure.program(len(self.data.inputs))
+
+    def simulate_sets(
         self,
         program: Program,
         constants: np.ndarray,
         initial: np.ndarray,
         timeline: Timeline | None = None,
     ) -> np.ndarray | None:
-        """The paths as `integrate` gives them, or None if they diverge."""
-        timeline = self.timeline if timeline is None else timeline
+        """Simulate several sets of constants and starts at once.
+
+        Args:
+            program: A structure's instructions.
+            constants: Shape (constants, sets).
+            initial: Shape (segments, stocks, sets).
+            timeline: Other times and segments than those of the data.
+
+        Returns:
+            The paths, with shape (rows, stocks, sets), or None if any diverges.
+        """
+        if timeline is None:
+            timeline = self.timeline
         paths = np.empty((len(timeline.times), *initial.shape[1:]))
-        arrays = np.ascontiguousarray(constants), np.ascontiguousarray(initial)
-        filled = integrate(
-            program, timeline, *arrays, self.scheme.step, self.scheme.euler, self.limits, paths
-        )
+        constants = np.ascontiguousarray(constants)
+        initial = np.ascontiguousarray(initial)
+        euler, step = self.scheme
+        filled = integrate(program, timeline, constants, initial, step, euler, self.limits, paths)
         return paths if filled == len(paths) and np.isfinite(paths).all() else None
+
+    def simulate(
+        self, structure: Structure, initial: np.ndarray, timeline: Timeline | None = None
+    ) -> np.ndarray | None:
+        """The structure's path from `initial` (segments, stocks), or None if it diverges."""
+        paths = self.simulate_sets(
+            self.program(structure), structure.constants[:, None], initial[..., None], timeline
+        )
+        return None if paths is None else paths[..., 0]
 
     def variances(self, path: np.ndarray) -> np.ndarray:
         """Each stock's weighted mean square error."""
-        return (((self.observed - path) * self.weights) ** 2).sum(axis=0) / self.counts + self.floor
+        squares = ((self.observed - path) * self.weights) ** 2
+        return squares.sum(axis=0) / self.counts + self.variance_floor
 
     def deviance(self, path: np.ndarray) -> float:
         """Twice the negative log-likelihood, with each stock's noise at its best-fitting size."""
         return float(self.counts @ np.log(self.variances(path)))
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    structure: Structure
-    path: np.ndarray  # (rows, stocks)
-    deviance: float
-    covariance: np.ndarray  # of the constants
+def jacobians(structure: Structure, path: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    """How each rate of change depends on each stock and input, by finite differences.
 
+    Args:
+        structure: The model.
+        path: The stocks, with shape (points, stocks).
+        inputs: The inputs, with shape (points, inputs).
 
-def solve(
-    problem: Problem, structure: Structure, guess: np.ndarray, iterations: int = 25
-) -> Solution | None:
-    """Start from the structure's constants and the path `guess`. None if that diverges."""
-    program, count = structure.program(len(problem.data.inputs)), len(structure.constants)
-    is_theta = np.arange(count) >= len(structure.pieces)
-    constants, initial, damping = structure.constants, guess[problem.firsts], 1e-6
-
-    def run(values: np.ndarray, starts: np.ndarray) -> tuple[float, np.ndarray | None]:
-        # Set 0 is the point itself. The others nudge one constant, or one stock's starts.
-        nudges = NUDGE * np.eye(count + structure.stocks, count + structure.stocks + 1, 1)
-        shifts = problem.scale[:, None] * nudges[count:]
-        paths = problem.simulate(
-            program, values[:, None] * (1 + nudges[:count]), starts[..., None] + shifts
-        )
-        return (math.inf, None) if paths is None else (problem.deviance(paths[..., 0]), paths)
-
-    deviance, paths = run(constants, initial)
-    if paths is None:
-        return None
-    normal = _Normal(problem, paths, count)
-    for _ in range(iterations):
-        relative, shift = normal.step(damping)
-        trial = constants * np.where(is_theta, np.exp(np.clip(relative, -1.5, 1.5)), 1 + relative)
-        trial_initial = initial + shift * problem.scale
-        new_deviance, new_paths = run(trial, trial_initial)
-        gain = deviance - new_deviance
-        if new_paths is not None and gain > 0:
-            constants, initial, deviance, paths = trial, trial_initial, new_deviance, new_paths
-            normal = _Normal(problem, paths, count)
-        if abs(gain) < 0.03 and (gain > 0 or damping > 1e-4):
-            break
-        damping = max(damping / 30, 1e-13) if gain > 0 else max(damping * 15, 1e-7)
-    covariance = normal.covariance() * np.outer(constants, constants)
-    return Solution(structure.with_constants(constants), paths[..., 0].copy(), deviance, covariance)
-
-
-class _Normal:
-    """The normal equations. A piece's start affects only its own rows, so it is eliminated."""
-
-    def __init__(self, problem: Problem, paths: np.ndarray, count: int) -> None:
-        weights = problem.weights / np.sqrt(problem.variances(paths[..., 0]))
-        columns = (paths - paths[..., :1]) / NUDGE
-        columns[..., 0] = problem.observed - paths[..., 0]
-        columns *= weights[..., None]
-        pieces = (
-            part.reshape(-1, part.shape[-1]) for part in np.split(columns, problem.firsts[1:])
-        )
-        self._grams, self._count = np.array([part.T @ part for part in pieces]), count
-
-    def _eliminate(self, damping: float) -> tuple[np.ndarray, np.ndarray]:
-        cut, grams = self._count + 1, self._grams.copy()
-        diagonal = np.arange(1, grams.shape[1])
-        grams[:, diagonal, diagonal] *= 1 + damping
-        grams[:, diagonal, diagonal] += 1e-6
-        followed = np.linalg.solve(grams[:, cut:, cut:], grams[:, cut:, :cut])
-        return (grams[:, :cut, :cut] - grams[:, :cut, cut:] @ followed).sum(axis=0), followed
-
-    def step(self, damping: float) -> tuple[np.ndarray, np.ndarray]:
-        """The relative change in the constants, and that in the starts in units of `scale`."""
-        reduced, followed = self._eliminate(damping)
-        relative = _inverse(reduced[1:, 1:]) @ reduced[1:, 0]
-        return relative, followed[..., 0] - followed[..., 1:] @ relative
-
-    def covariance(self) -> np.ndarray:
-        return _inverse(self._eliminate(1e-13)[0][1:, 1:])
-
-
-def _inverse(matrix: np.ndarray) -> np.ndarray:
-    sizes = np.sqrt(np.abs(np.diag(matrix))) + 1e-150
-    values, vectors = np.linalg.eigh(matrix / np.outer(sizes, sizes))
-    return vectors / np.maximum(values, 1e-14) @ vectors.T / np.outer(sizes, sizes)
+    Returns:
+        The slopes, with shape (points, stocks, variables). One that is not finite is given as 0.
+    """
+    program = structure.program(inputs.shape[1])
+    points = np.vstack([path.T, inputs.T, np.tile(structure.constants[:, None], len(path))])
+    rates = evaluate(program, points)
+    slopes = []
+    for variable in range(path.shape[1] + inputs.shape[1]):
+        nudge = NUDGE * (np.abs(points[variable]).max() or 1)
+        nudged = points.copy()
+        nudged[variable] += nudge
+        slopes.append((evaluate(program, nudged) - rates) / nudge)
+    return np.nan_to_num(np.transpose(slopes), posinf=0, neginf=0)

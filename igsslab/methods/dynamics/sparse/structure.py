@@ -10,104 +10,127 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from igsslab.methods.dynamics.sparse.terms import Term
-from igsslab.models.stockflow.program import Builder, Program, Value
+from igsslab.methods.dynamics.sparse.terms import Shape, Term
+from igsslab.models.stockflow.program import Builder, Program
+
+# Two flows may be merged if the ratio of their sizes is between these. A rule of thumb.
+SIMILAR_SIZE = (0.8, 1.25)
+
+Direction = tuple[int, ...]  # for each stock: +1 if a flow is added to it, -1 if subtracted, else 0
 
 
-class Piece(NamedTuple):
-    """A flow: `coefficient` x `term`, added to each stock as `direction` says (+1, 0 or -1)."""
+class TermFlow(NamedTuple):
+    """A flow of `coefficient` times `term`, which changes the stocks as `direction` says."""
 
     term: Term
-    direction: tuple[int, ...]
+    direction: Direction
     coefficient: float
 
     @property
     def stocks(self) -> list[int]:
+        """The stocks that it changes."""
         return [stock for stock, effect in enumerate(self.direction) if effect]
+
+    @property
+    def sign(self) -> int:
+        """The sign of the coefficient, +1 or -1."""
+        return 1 if self.coefficient >= 0 else -1
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Pieces with the same term share its theta."""
+    """The flows of a model with `stock_count` stocks. Flows with the same term share its theta."""
 
-    stocks: int
-    pieces: tuple[Piece, ...]
+    stock_count: int
+    flows: tuple[TermFlow, ...]
 
     @cached_property
-    def curved(self) -> list[Term]:
-        """The terms that have a theta."""
-        return list(dict.fromkeys(p.term for p in self.pieces if p.term.shape.has_theta))
+    def theta_terms(self) -> list[Term]:
+        """The distinct terms that have a theta."""
+        return list(dict.fromkeys(flow.term for flow in self.flows if flow.term.shape.has_theta))
 
     @property
     def constants(self) -> np.ndarray:
         """The coefficients, then the thetas."""
-        return np.array([p.coefficient for p in self.pieces] + [t.theta for t in self.curved])
+        coefficients = [flow.coefficient for flow in self.flows]
+        return np.array(coefficients + [term.theta for term in self.theta_terms])
+
+    @property
+    def size(self) -> int:
+        """The number of constants."""
+        return len(self.flows) + len(self.theta_terms)
 
     @cached_property
-    def key(self) -> tuple[Any, ...]:
-        """The same for structures that differ only in their constants."""
-        by_term: dict[Term, list[tuple[int, ...]]] = {}
-        for piece in self.pieces:
-            by_term.setdefault(piece.term, []).append(
-                max(piece.direction, _opposite(piece.direction))
-            )
-        return tuple(sorted((term.shape, tuple(sorted(ways))) for term, ways in by_term.items()))
+    def key(self) -> tuple[tuple[Shape, tuple[Direction, ...]], ...]:
+        """A value that is equal for structures that differ only in their constants."""
+        directions: dict[Term, list[Direction]] = {}
+        for flow in self.flows:
+            # A flow is the same as its reverse with the opposite coefficient, so always list one.
+            reverse = tuple(-effect for effect in flow.direction)
+            directions.setdefault(flow.term, []).append(max(flow.direction, reverse))
+        return tuple(sorted((term.shape, tuple(sorted(own))) for term, own in directions.items()))
 
     def with_constants(self, constants: np.ndarray) -> Structure:
-        thetas = constants[len(self.pieces) :].tolist()
-        terms = {
-            term: Term(term.shape, theta) for term, theta in zip(self.curved, thetas, strict=True)
+        """A copy with other constants, given in the order of `constants`."""
+        coefficients = constants[: len(self.flows)].tolist()
+        thetas = constants[len(self.flows) :].tolist()
+        new_terms = {
+            term: Term(term.shape, theta)
+            for term, theta in zip(self.theta_terms, thetas, strict=True)
         }
-        pairs = zip(self.pieces, constants.tolist(), strict=False)
-        return Structure(
-            self.stocks, tuple(Piece(terms.get(p.term, p.term), p.direction, c) for p, c in pairs)
+        flows = (
+            TermFlow(new_terms.get(flow.term, flow.term), flow.direction, coefficient)
+            for flow, coefficient in zip(self.flows, coefficients, strict=True)
         )
+        return Structure(self.stock_count, tuple(flows))
 
-    def program(self, inputs: int) -> Program:
-        """Its parameters are `constants`."""
-        first = self.stocks + inputs
-        builder = Builder(first + len(self.pieces) + len(self.curved))
-        values, rates = builder.variables, list[Any]([0] * self.stocks)
-        thetas = dict(zip(self.curved, values[first + len(self.pieces) :], strict=True))
-        for piece, coefficient in zip(self.pieces, values[first:], strict=False):
-            flow = coefficient * piece.term.shape.value(values, thetas.get(piece.term), _call)
-            for stock in piece.stocks:
-                rates[stock] = (
-                    rates[stock] + flow if piece.direction[stock] > 0 else rates[stock] - flow
-                )
+    def program(self, input_count: int) -> Program:
+        """Instructions for the stocks' rates of change, which take `constants` as parameters."""
+        first_coefficient = self.stock_count + input_count
+        first_theta = first_coefficient + len(self.flows)
+        builder = Builder(first_coefficient + self.size)
+        variables = builder.variables
+        coefficients = variables[first_coefficient:first_theta]
+        thetas = dict(zip(self.theta_terms, variables[first_theta:], strict=True))
+        rates: list[Any] = [0] * self.stock_count
+        for flow, coefficient in zip(self.flows, coefficients, strict=True):
+            term = flow.term.shape.value(
+                variables, thetas.get(flow.term), lambda function, x: x.call(function)
+            )
+            rate = coefficient * term
+            for stock in flow.stocks:
+                if flow.direction[stock] > 0:
+                    rates[stock] += rate
+                else:
+                    rates[stock] -= rate
         return builder.finish(rates)
 
-    def merged(self) -> Iterator[Structure]:
-        """Versions in which like flows of different stocks become one flow, or share a theta."""
-        everything = self
-        while (step := next(everything._merges(), None)) is not None:
-            everything = step
-        yield everything
-        yield from self._merges()
+    def fully_merged(self) -> Structure:
+        """The structure after merging flows until no more can be merged."""
+        merged = next(self.single_merges(), None)
+        return self if merged is None else merged.fully_merged()
 
-    def _merges(self) -> Iterator[Structure]:
-        for (a, one), (b, other) in combinations(enumerate(self.pieces), 2):
+    def single_merges(self) -> Iterator[Structure]:
+        """Each version in which two flows of one shape, that change different stocks, are merged.
+
+        If their thetas differ, they get the same theta. If they have the same term already, and are
+        of similar size, they become one flow, as when what leaves one stock enters another.
+        """
+        for (first, one), (second, other) in combinations(enumerate(self.flows), 2):
             if one.term.shape != other.term.shape or set(one.stocks) & set(other.stocks):
                 continue
-            rest = tuple(piece for index, piece in enumerate(self.pieces) if index not in (a, b))
             ratio = other.coefficient / one.coefficient if one.coefficient else 0
             if one.term != other.term:
-                same = (
-                    p._replace(term=one.term) if p.term == other.term else p for p in self.pieces
-                )
-                yield Structure(self.stocks, tuple(same))
-            elif 0.8 < abs(ratio) < 1.25:
+                flows = [
+                    flow._replace(term=one.term) if flow.term == other.term else flow
+                    for flow in self.flows
+                ]
+                yield Structure(self.stock_count, tuple(flows))
+            elif SIMILAR_SIZE[0] < abs(ratio) < SIMILAR_SIZE[1]:
                 sign = 1 if ratio > 0 else -1
                 direction = tuple(
-                    x + sign * y for x, y in zip(one.direction, other.direction, strict=True)
+                    a + sign * b for a, b in zip(one.direction, other.direction, strict=True)
                 )
-                shared = Piece(one.term, direction, one.coefficient * (1 + abs(ratio)) / 2)
-                yield Structure(self.stocks, (*rest, shared))
-
-
-def _opposite(direction: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(-effect for effect in direction)
-
-
-def _call(function: str, value: Value) -> Value:
-    return value.call(function)
+                shared = TermFlow(one.term, direction, one.coefficient * (1 + abs(ratio)) / 2)
+                rest = [flow for at, flow in enumerate(self.flows) if at not in (first, second)]
+                yield Structure(self.stock_count, (*rest, shared))

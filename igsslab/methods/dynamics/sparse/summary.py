@@ -1,4 +1,4 @@
-"""What the default search's pool of structures says about the system."""
+"""Turn the candidates of a finished sparse search into a result."""
 
 from __future__ import annotations
 
@@ -8,59 +8,60 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.methods.dynamics.checks import KEPT, relative_errors, replay, run_checks
-from igsslab.methods.dynamics.result import Dynamics, verdict_notes
-from igsslab.methods.dynamics.sparse.assembly import assemble, conserved_totals
+from igsslab.methods.dynamics.building import conserved_totals
+from igsslab.methods.dynamics.checks import (
+    TRAINING_SHARE,
+    relative_errors,
+    run_checks,
+    simulate_runs,
+    verdict_notes,
+)
+from igsslab.methods.dynamics.constraints import link_names
+from igsslab.methods.dynamics.result import Dynamics
+from igsslab.methods.dynamics.sparse.assembly import assemble
 from igsslab.methods.dynamics.sparse.candidate import Candidate
+from igsslab.methods.dynamics.sparse.least_squares import Solution, solve
+from igsslab.methods.dynamics.sparse.neighbours import CLOSE
+from igsslab.methods.dynamics.sparse.ranking import Ranking
 from igsslab.methods.dynamics.sparse.search import SparseSearch
-from igsslab.methods.dynamics.sparse.shooting import Problem, Solution, solve
+from igsslab.methods.dynamics.sparse.shooting import MultipleShooting
+from igsslab.methods.dynamics.sparse.terms import Shape
 from igsslab.models.stockflow.model import StockFlow
 
-CLOSE = 6.0  # in deviance: odds of 20 to 1
+# Rules of thumb.
 MOST_ALTERNATIVES = 8
+NOISE_MARGIN = 3  # an error of more than this many times the noise makes a model approximate
+SMALL_ERROR = 0.01  # in SDs of the stock: a smaller error never does
 
 
 def describe_search(search: SparseSearch, seed: int) -> Dynamics:
-    problem, winner, inflation = search.problem, search.winner, search.inflation
-    data = problem.data
-    if broken := search.prior.breaches(problem, winner.solution):
-        link = data.variables[broken[0][0]], data.stocks[broken[0][1]]
+    """Test the winner, and report it with its rivals. Raises if it lacks a required link."""
+    ranking = search.ranking
+    shooting = ranking.shooting
+    data = shooting.data
+    winner = ranking.winner.solution
+    if unmet := search.prior.unmet_links(shooting, winner):
+        link = link_names(data, unmet[0])
         raise InputError(f"No model was found with the link {link} as demanded. Relax that demand.")
 
-    def whole_runs(solution: Solution) -> tuple[StockFlow, list[pd.DataFrame]]:
-        model = assemble(problem, solution, inflation)[0]
-        return model, replay(model, data, solution.path[search.whole.firsts])
-
-    rows = []
-    for candidate in sorted(
-        dict.fromkeys([*search.front(), winner]), key=lambda c: len(c.structure.constants)
-    ):
-        model, simulated = whole_runs(candidate.solution)
-        rows.append(
-            {
-                "constants": len(candidate.structure.constants),
-                "error": relative_errors(data, simulated).mean(),
-                "score": candidate.score(inflation) - winner.score(inflation),
-                "chosen": candidate is winner,
-                "model": model,
-            }
-        )
-    model, simulated = whole_runs(winner.solution)
-    refit = _without_the_end(problem, winner.solution)
-    forecast = whole_runs(refit)[1] if refit else [run * np.nan for run in simulated]
-    checks, conserved = (
-        run_checks(model, data, simulated, forecast),
-        conserved_totals(data.stocks, model.flows),
-    )
-    alternatives = _alternatives(search)
+    model, constants = assemble(shooting, winner, ranking.inflation)
+    simulated = simulate_runs(model, data, winner.path[search.whole_runs.first_rows])
     errors = relative_errors(data, simulated)
+    refit = _refit_without_held_out_time(shooting, winner)
+    if refit is None:
+        forecast = [run * np.nan for run in simulated]
+    else:
+        _, forecast = _model_and_runs(search, refit)
+    checks = run_checks(model, data, simulated, forecast)
+    fits = bool(checks.loc["whole run", "passed"])
+    conserved = conserved_totals(model)
+    alternatives = _alternatives(ranking)
+
     notes = verdict_notes(checks, conserved) + data.notes
-    if (errors > np.maximum(3 * search.smoothed.level, 0.01)).any() and checks.loc[
-        "whole run", "passed"
-    ]:
+    if fits and (errors > np.maximum(NOISE_MARGIN * search.smoothed.level, SMALL_ERROR)).any():
         notes.append("The errors exceed the data's noise, so the model is an approximation.")
-    if problem.scheme.euler:
-        notes.append(f"The model advances in Euler steps of {problem.scheme.step:g}.")
+    if shooting.scheme.euler:
+        notes.append(f"The model advances in Euler steps of {shooting.scheme.step:g}.")
     if alternatives:
         notes.append(
             f"The data cannot tell this form from at least {len(alternatives)} other(s): see "
@@ -68,10 +69,10 @@ def describe_search(search: SparseSearch, seed: int) -> Dynamics:
         )
     return Dynamics(
         model=model,
-        fits=bool(checks.loc["whole run", "passed"]),
+        fits=fits,
         error=float(errors.mean()),
-        constants=assemble(problem, winner.solution, inflation)[1],
-        front=pd.DataFrame(rows),
+        constants=constants,
+        front=_front_table(search),
         alternatives=alternatives,
         conserved=conserved,
         checks=checks,
@@ -84,37 +85,67 @@ def describe_search(search: SparseSearch, seed: int) -> Dynamics:
     )
 
 
-def _without_the_end(problem: Problem, solution: Solution) -> Solution | None:
-    """The constants and starts fitted again, to the first part of each run only."""
-    early = np.concatenate(
-        [np.arange(len(run)) < int(KEPT * len(run)) for run in problem.data.runs]
+def _model_and_runs(
+    search: SparseSearch, solution: Solution
+) -> tuple[StockFlow, list[pd.DataFrame]]:
+    """A solution as a model, and that model's version of each whole run."""
+    shooting = search.ranking.shooting
+    model, _ = assemble(shooting, solution, search.ranking.inflation)
+    initials = solution.path[search.whole_runs.first_rows]
+    return model, simulate_runs(model, shooting.data, initials)
+
+
+def _front_table(search: SparseSearch) -> pd.DataFrame:
+    """A row for each model on the front, and for the winner, with scores relative to the winner."""
+    ranking = search.ranking
+    winner = ranking.winner
+    inflation = ranking.inflation
+    candidates = dict.fromkeys([*ranking.front(), winner])
+    rows = []
+    for candidate in sorted(candidates, key=lambda each: each.structure.size):
+        model, simulated = _model_and_runs(search, candidate.solution)
+        rows.append(
+            {
+                "constants": candidate.structure.size,
+                "error": relative_errors(ranking.shooting.data, simulated).mean(),
+                "score": candidate.score(inflation) - winner.score(inflation),
+                "chosen": candidate is winner,
+                "model": model,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _refit_without_held_out_time(shooting: MultipleShooting, solution: Solution) -> Solution | None:
+    """Fit the constants and starts again, to the first part of each run only."""
+    in_training = np.concatenate(
+        [np.arange(len(run)) < int(TRAINING_SHARE * len(run)) for run in shooting.data.runs]
     )
+    training = replace(shooting, weights=shooting.weights * in_training[:, None])
     with np.errstate(all="ignore"):
-        return solve(
-            replace(problem, weights=problem.weights * early[:, None]),
-            solution.structure,
-            solution.path,
-        )
+        return solve(training, solution.structure, solution.path)
 
 
-def _alternatives(search: SparseSearch) -> list[StockFlow]:
-    """Those that fit as well with no more constants, or that score nearly as well in all."""
-    winner, inflation = search.winner, search.inflation
+def _alternatives(ranking: Ranking) -> list[StockFlow]:
+    """Other forms that score nearly as well as the winner, or fit as well and are no larger."""
+    winner = ranking.winner
+    inflation = ranking.inflation
 
-    def rivals(candidate: Candidate) -> bool:
-        as_well = (candidate.solution.deviance - winner.solution.deviance) / inflation <= CLOSE
-        as_simple = len(candidate.structure.constants) <= len(winner.structure.constants)
-        close = candidate.score(inflation) - winner.score(inflation) <= CLOSE
-        return close or (as_well and as_simple and candidate.objections <= winner.objections)
+    def is_rival(candidate: Candidate) -> bool:
+        if candidate.score(inflation) - winner.score(inflation) <= CLOSE:
+            return True
+        fits_as_well = (candidate.solution.deviance - winner.solution.deviance) / inflation <= CLOSE
+        is_no_larger = candidate.structure.size <= winner.structure.size
+        return fits_as_well and is_no_larger and candidate.penalty <= winner.penalty
 
-    def form(candidate: Candidate) -> frozenset[object]:
-        """Whether like flows are merged changes no equation's form."""
-        return frozenset(
-            (p.term.shape, stock) for p in candidate.structure.pieces for stock in p.stocks
-        )
+    by_form = {_form(winner): winner}
+    for candidate in filter(is_rival, ranking.ranked(inflation)):
+        by_form.setdefault(_form(candidate), candidate)
+    rivals = list(by_form.values())[1 : MOST_ALTERNATIVES + 1]
+    return [assemble(ranking.shooting, rival.solution, inflation)[0] for rival in rivals]
 
-    distinct = {form(winner): winner}
-    for candidate in sorted(filter(rivals, search.pool.values()), key=lambda c: c.score(inflation)):
-        distinct.setdefault(form(candidate), candidate)
-    others = list(distinct.values())[1 : MOST_ALTERNATIVES + 1]
-    return [assemble(search.problem, other.solution, inflation)[0] for other in others]
+
+def _form(candidate: Candidate) -> frozenset[tuple[Shape, int]]:
+    """Which terms are in which stock's equation. Merging two flows does not change that."""
+    flows = candidate.structure.flows
+    return frozenset((flow.term.shape, stock) for flow in flows for stock in flow.stocks)
