@@ -22,7 +22,7 @@ BOUNDS = {"rate": (0.05, 1), "size": (1, 20)}
 
 
 def busy_model(seconds: float) -> Callable[[dict[str, float], int], np.ndarray]:
-    """Plain Python that holds its core for so long."""
+    """Return a model in plain Python that keeps a core busy for so many seconds a call."""
 
     def model(parameters: dict[str, float], seed: int) -> np.ndarray:
         until = time.thread_time() + seconds
@@ -36,20 +36,24 @@ def busy_model(seconds: float) -> Callable[[dict[str, float], int], np.ndarray]:
 
 
 def sweep(model: Any, calls: int, seed: int, **options: Any) -> None:
+    """Sweep the model over a grid that takes so many calls."""
     grid = {"rate": np.linspace(0.05, 1, calls // 10), "size": [8]}
     igsslab.sweep(model, grid, replicates=10, seed=seed, **options)
 
 
 def calibrate(model: Any, calls: int, seed: int, **options: Any) -> None:
+    """Calibrate the model with a budget of so many calls."""
     igsslab.calibrate(model, OBSERVED, BOUNDS, budget=calls, seed=seed, **options)
 
 
 def journalled(job: Callable[..., None], *arguments: Any, **options: Any) -> None:
+    """Run a job with a temporary `run_dir`."""
     with tempfile.TemporaryDirectory(dir=".") as folder:  # /tmp may be in memory
         job(*arguments, run_dir=folder, **options)
 
 
 def two_cores() -> None:
+    """Print how much faster two workers are than one."""
     fixed = {"intro_rate": 0.01, "reproduction": 2.4}
     grid = {"infection_rate": np.linspace(0.1, 0.5, 50)}
 
@@ -84,6 +88,7 @@ def with_plain_inserts(model: Any, calls: int, seed: int) -> None:
 
 
 def overhead(calls: int = 500) -> None:
+    """Print what a run with a journal adds to a bare loop over a 5 ms model."""
     model = busy_model(0.005)
     bare, *others = side_by_side(
         lambda seed: [model({"rate": 0.3, "size": 8}, seed + n) for n in range(calls)],
@@ -104,6 +109,7 @@ def overhead(calls: int = 500) -> None:
 
 
 def ten_times(calls: int = 1000) -> None:
+    """Print how time and memory grow when a run is ten times as long."""
     for job in (sweep, calibrate):
         runs = [partial(journalled, job, busy_model(0), n) for n in (calls, 10 * calls)]
         short, long = side_by_side(*runs, rounds=1)

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
-STORE, SCHEDULER, STATUS = "IGSSLAB_STORE", "IGSSLAB_SCHEDULER", "IGSSLAB_STATUS"
+STORE = "IGSSLAB_STORE"
+SCHEDULER = "IGSSLAB_SCHEDULER"
+STATUS = "IGSSLAB_STATUS"
 
 _INSIDE_STORED_WORK = ContextVar("inside_stored_work", default=False)
 
@@ -24,13 +26,13 @@ def scheduler() -> str | None:
 
 
 def status_file() -> Path | None:
-    """Where progress goes instead of a bar, for the terminal to show."""
+    """The file to which a run writes its progress, which `igsslab run` shows in the terminal."""
     return _path(STATUS)
 
 
 @contextlib.contextmanager
 def stored_as_a_whole() -> Iterator[None]:
-    """Searches in here are part of something that is stored, so they are not stored again."""
+    """Keep searches inside this block out of the store, as the result they lead to is stored."""
     token = _INSIDE_STORED_WORK.set(True)
     try:
         yield
@@ -39,4 +41,5 @@ def stored_as_a_whole() -> Iterator[None]:
 
 
 def _path(variable: str) -> Path | None:
-    return Path(value) if (value := os.environ.get(variable)) else None
+    value = os.environ.get(variable)
+    return Path(value) if value else None

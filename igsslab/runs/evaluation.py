@@ -19,11 +19,16 @@ ON_NEXT_CALL = ContextVar[Callable[[], None]]("on_next_call", default=lambda: No
 
 @dataclass(frozen=True)
 class Outcome:
-    """A score, lower being better, and any numbers or arrays that the method wants kept.
+    """What one evaluation gave.
 
-    A failure is `unusable` if the model ran but its output made no sense. That ends a run in which
-    nothing has worked yet, since the set-up is then more likely at fault than the candidate.
-    `unseeded` names a global random generator once for each call seen to draw from it unseeded.
+    Attributes:
+        score: Lower is better. Infinite if the evaluation failed.
+        details: Any numbers or arrays that the method wants kept.
+        failure: Why the evaluation failed, or None if it worked.
+        unusable: Whether it failed because the model's output made no sense. That ends a run in
+            which nothing has worked yet, as the set-up is more likely at fault than the candidate.
+        unseeded: The name of a global random generator, once for each call of the model that was
+            seen to draw from it without seeding it.
     """
 
     score: float
@@ -34,9 +39,13 @@ class Outcome:
 
     @staticmethod
     def failed(error: BaseException) -> Outcome:
-        """The outcome of an evaluation that raised. A full disk is not the candidate's fault."""
+        """Return the outcome of an evaluation that raised this error.
+
+        A full disk is not the candidate's fault, so that error is raised again and ends the run.
+        """
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise OSError(error.errno, error.strerror, error.filename) from error
+        # A file name in the message may hold characters that cannot be stored as UTF-8.
         text = f"{type(error).__name__}: {error}".encode(errors="backslashreplace").decode()
         return Outcome(math.inf, failure=text)
 
@@ -50,10 +59,13 @@ class Task(Generic[Candidate]):
     """How to score a candidate with a seed.
 
     Attributes:
+        score: Takes a candidate and a seed, and returns the outcome.
         cost: The calls of the model in one evaluation, for the budget.
         releases_gil: Whether threads can run evaluations side by side.
-        describe: A candidate in plain values, for the journal and for an unfinished run's history.
-        answer: Given where the lowest score is the best so far: that candidate as users know it.
+        describe: Turns a candidate into plain values, for the journal and for the history of an
+            unfinished run.
+        answer: Turns a candidate into what users see as the best so far. None for a task in which
+            the lowest score does not mark the best candidate.
         keeps_details: Whether an unfinished run's history needs the outcomes' details.
     """
 
@@ -65,14 +77,15 @@ class Task(Generic[Candidate]):
     keeps_details: bool = False
 
     def for_workers(self) -> Task[Candidate]:
+        """Return the task with only its `score`, which is all that a worker needs."""
         return Task(self.score)
 
     def for_history(self) -> Task[Candidate]:
-        """Without the means to score, which may hold on to much memory."""
+        """Return the task without its `score`, which may hold on to much memory."""
         return replace(self, score=lambda *_: NotImplemented)
 
     def __call__(self, candidate: Candidate, seed: int) -> Outcome:
-        """A model's failure costs this evaluation only. Bad input ends the run."""
+        """Score a candidate. An error in the model fails this evaluation; bad input is raised."""
         try:
             outcome = self.score(candidate, seed)
         except InputError:
@@ -86,7 +99,14 @@ class Task(Generic[Candidate]):
 
 @dataclass(frozen=True)
 class Evaluation(Generic[Candidate]):
-    """A finished evaluation. `index` is its place in the order of asking, and fixes its seed."""
+    """A finished evaluation.
+
+    Attributes:
+        index: Its place in the order of asking, which fixes its seed.
+        candidate: What was scored.
+        seed: The seed that it was scored with.
+        outcome: The score and the details, or the failure.
+    """
 
     index: int
     candidate: Candidate

@@ -21,12 +21,13 @@ _LIBRARY_FOLDERS = [
 
 @cache
 def is_library_file(file: str) -> bool:
+    """Return whether a file belongs to Python, to an installed package or to igsslab."""
     path = Path(file).resolve()
     return "site-packages" in path.parts or any(map(path.is_relative_to, _LIBRARY_FOLDERS))
 
 
 def is_users_module(name: str | None) -> bool:
-    """True of notebooks, scripts, and Python files that are not installed."""
+    """Return whether a module is a notebook, a script, or a Python file that is not installed."""
     if name == "__main__" or name not in sys.modules:
         return True
     file = getattr(sys.modules[name], "__dict__", {}).get("__file__")

@@ -14,12 +14,19 @@ with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # tqdm warns in a notebook that lacks ipywidgets
     from tqdm.auto import tqdm
 
-QUIET = 0.5  # seconds before a bar that nobody asked for appears
+QUIET_SECONDS = 0.5  # a rule of thumb: a shorter run shows no bar unless the user asks for one
 
 
 @dataclass
 class Pace:
-    """Calls of the model. Those replayed from a journal say nothing about the time left."""
+    """Counts the calls of the model, to estimate the time left.
+
+    Attributes:
+        expected: The calls that the whole run should take, or None if that is unknown.
+        done: The calls so far, including those replayed from a journal.
+        new: The calls made since `started`. Only these say how fast the model is.
+        started: When the first new call began, by `time.monotonic`.
+    """
 
     expected: int | None
     done: int = 0
@@ -28,52 +35,64 @@ class Pace:
 
     @property
     def total(self) -> int | None:
+        """The calls expected, or those done if there are more already. None if unknown."""
         return self.expected and max(self.expected, self.done)
 
     @property
     def seconds_left(self) -> float | None:
+        """The time that the remaining calls will take at the pace so far. None if unknown."""
         if not (self.new and self.total):
             return None
         return (time.monotonic() - self.started) * (self.total - self.done) / self.new
 
 
 def progress_text(done: int, total: int | None, seconds_left: float | None, best: str) -> str:
-    """Like "120 of 500 calls, 00:12 left, best 3.2"."""
+    """Return a line like "120 of 500 calls, 00:12 left, best 3.2"."""
     parts = [f"{done:,} of {total:,} calls" if total else f"{done:,} calls"]
     if seconds_left is not None:
         parts.append(f"{tqdm.format_interval(seconds_left)} left")
-    return ", ".join([*parts, f"best {best}"] if best else parts)
+    if best:
+        parts.append(f"best {best}")
+    return ", ".join(parts)
 
 
 class Bar:
-    """By default it shows only where someone is watching."""
+    """A progress bar.
+
+    With `show=None` it appears only in a notebook or a terminal. Under `igsslab run`, its text goes
+    to the status file instead.
+    """
 
     def __init__(self, label: str, total: int | None, show: bool | None) -> None:
         self._file = environment.status_file() if show is None else None
         watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+        visible = (watched and not self._file) if show is None else show
         self._bar = tqdm(
             desc=label,
             total=total,
             bar_format="{desc} {bar} {unit}" if total else "{desc} {unit}",
             unit="",
             leave=bool(show),
-            disable=not (watched and not self._file if show is None else show),
-            delay=0 if show else QUIET,
+            disable=not visible,
+            delay=0 if show else QUIET_SECONDS,
             mininterval=0,
             miniters=0,
         )
 
     def show(self, pace: Pace, best: str) -> None:
+        """Redraw the bar. `best` is the best score so far as text, or empty."""
         text = progress_text(pace.done, pace.total, pace.seconds_left, best)
-        self._bar.unit, self._bar.total = text, pace.total
+        self._bar.unit = text  # tqdm prints this field as it is, after the bar
+        self._bar.total = pace.total
         self._bar.update(pace.done - self._bar.n)
-        self._report(text)
+        self._write_status(text)
 
     def close(self) -> None:
+        """End the bar, and empty the status file."""
         self._bar.close()
-        self._report("")
+        self._write_status("")
 
-    def _report(self, text: str) -> None:
+    def _write_status(self, text: str) -> None:
         if self._file:
             with contextlib.suppress(OSError):
                 self._file.write_text(text, encoding="utf-8")

@@ -7,8 +7,14 @@ import warnings
 
 
 def warn(text: str) -> None:
-    """Python shows a warning once for each line, so naming one of ours would hide the next."""
-    frame, level = inspect.currentframe(), 1
+    """Issue a UserWarning from the line that called igsslab.
+
+    Python shows a warning only once for each line. If it came from a line of ours, the same
+    warning about the user's next run would be hidden.
+    """
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("igsslab."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(text, stacklevel=level)

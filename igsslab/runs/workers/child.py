@@ -1,139 +1,160 @@
-"""A process that runs evaluations and can be killed, so that a hang or a crash costs only one.
+"""Run evaluations in child processes that can be killed, so that a hang or a crash costs only one.
 
-Process pools cannot end a single task or tell which one crashed, and Dask's workers may not start
-`multiprocessing` children. Hence a plain subprocess, which also never imports the user's script.
+The processes are loky's, which never import the user's script, so it needs no `__main__` guard.
+Each has a pipe of its own. loky's executor is not used: it has no time limits, and it does not
+notice a crash for as long as a program that the model started lives on.
 """
 
 from __future__ import annotations
 
-import contextlib
-import json
 import math
+import multiprocessing
 import os
-import pickle
-import subprocess
 import sys
 import threading
-from collections.abc import Mapping
+from functools import partial
+from typing import Any
 
 from igsslab.errors import ModelError
 from igsslab.runs.evaluation import Outcome
-from igsslab.runs.workers.child_main import kill_family, send
-from igsslab.runs.workers.pickling import Order
+from igsslab.runs.workers.child_main import CALL_BEGINS, kill_process_tree, serve
+from igsslab.runs.workers.pickling import Request
 
-_THREADS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
-_START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv.pop()); "
-    "from igsslab.runs.workers.child_main import serve; serve(int(sys.argv.pop()))"
-)
+TRIES = 2  # the system may kill an innocent process when memory is short, so a crash is retried
+LONGEST_POLL = 86_400  # seconds; the system refuses to wait for much over 24 days at once
+_ONE_THREAD = {
+    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
+}
 
 
-class Child:
-    """For one thread at a time, though any may `close` it. The process starts when needed."""
+class ChildPool:
+    """Gives each thread that calls `evaluate` a child process, and keeps it for later calls."""
 
     def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._lifeline: int | None = None
-        self._has: tuple[str, ...] = ()
-        self._using, self.closed = threading.Lock(), False
+        self._lock = threading.Lock()  # also because multiprocessing is not safe in threads
+        self._idle: list[_Child] = []
+        self._busy: dict[_Child, str] = {}  # the key of the task that each is working on
+        self._closed = False
 
-    def evaluate(self, order: Order, contents: Mapping[str, bytes], limit: float | None) -> Outcome:
-        with self._using:
-            # The system may have killed it for another's sake, so a death gets a second try.
-            for _ in range(2):
-                overdue = threading.Event()
-                try:
-                    return self._attempt(order, contents, limit, overdue)
-                except _DeathError as death:
-                    started, status = death.started, self._bury()
-                if overdue.is_set():
-                    return Outcome(math.inf, failure=f"It passed the time limit of {limit:g} s.")
-        how = f"signal {-status}" if status < 0 else f"exit status {status}"
-        if not started:
-            raise ModelError(f"A worker process ended ({how}) before it could run the model.")
-        return Outcome(math.inf, failure=f"The model crashed its process ({how}).")
+    def evaluate(self, request: Request) -> Outcome:
+        """Return the request's outcome, which is a failure if the model hangs or crashes."""
+        for _ in range(TRIES):
+            child = self._take(request.task_key)
+            try:
+                reply = child.ask(request)
+            except TimeoutError:
+                self._discard(child)
+                failure = f"It passed the time limit of {request.time_limit:g} s."
+                return Outcome(math.inf, failure=failure)
+            except (EOFError, OSError):
+                self._discard(child)
+                continue
+            with self._lock:
+                if self._busy.pop(child, None):
+                    self._idle.append(child)
+            if isinstance(reply, BaseException):
+                raise reply
+            return reply
+        if not child.model_started:
+            raise ModelError(
+                f"A worker process ended ({child.ending}) before it could run the model."
+            )
+        return Outcome(math.inf, failure=f"The model crashed its process ({child.ending}).")
+
+    def abandon(self, task_key: str) -> None:
+        """Kill the children that are working on this task."""
+        with self._lock:
+            for child, key in list(self._busy.items()):
+                if key == task_key:
+                    del self._busy[child]
+                    child.kill()
 
     def close(self) -> None:
-        self.closed = True
-        while not self._using.acquire(timeout=0.02):
-            _kill(self._process)
-        self._bury()
-        self._using.release()
+        """Kill all the children, and start no more."""
+        with self._lock:
+            self._closed = True
+            for child in [*self._busy, *self._idle]:
+                if child.process.is_alive():
+                    child.kill()
+            self._busy.clear()
+            self._idle.clear()
 
-    def _attempt(
-        self,
-        order: Order,
-        contents: Mapping[str, bytes],
-        limit: float | None,
-        overdue: threading.Event,
-    ) -> Outcome:
-        if self.closed:
-            raise InterruptedError("The run has ended.")
-        if self._process is None or self._process.poll() is not None:
-            self._bury()
-            self._process = self._spawn()
-        process, timer, started = self._process, None, False
-        assert process.stdin and process.stdout
+    def _take(self, task_key: str) -> _Child:
+        with self._lock:
+            if self._closed:
+                raise InterruptedError("The run has ended.")
+            self._idle = [child for child in self._idle if child.process.is_alive()]
+            child = self._idle.pop() if self._idle else _Child()
+            self._busy[child] = task_key
+            return child
 
-        def expire() -> None:
-            overdue.set()
-            _kill(process)
+    def _discard(self, child: _Child) -> None:
+        with self._lock:
+            if child not in self._busy:  # `abandon` or `close` killed it, so do not try again
+                raise InterruptedError("The run has ended.")
+            del self._busy[child]
+            child.kill()
 
+
+class _Child:
+    """One child process, and the pipes to it."""
+
+    def __init__(self) -> None:
+        # The loky inside joblib, which scikit-learn brings. Importing the separate loky package as
+        # well would upset the user's own joblib.Parallel. The import is slow, so it is done late.
+        import joblib  # noqa: F401
+
+        self.model_started = False
+        self._has_keys: tuple[str, ...] = ()
+        self._pipe, childs_pipe = multiprocessing.Pipe()
+        childs_lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
+        loky: Any = multiprocessing.get_context("loky")
+        self.process = loky.Process(
+            target=serve,
+            args=(childs_pipe, childs_lifeline, sys.path, os.environ.get("PYTHONSAFEPATH")),
+            # Otherwise a file of the user's with a name like random.py would stop Python starting.
+            env=_ONE_THREAD | {"PYTHONSAFEPATH": "1"},
+            daemon=True,  # so that Python's exit does not wait for it
+        )
+        # A Dask worker is a daemon. Those may not have children, for fear of leaving orphans, but
+        # our children end with their parent.
+        parent = multiprocessing.current_process()
+        was_daemon = parent.daemon
+        parent.daemon = False
         try:
-            send(process.stdin, (order, {k: contents[k] for k in order.keys if k not in self._has}))
-            self._has = order.keys
-            while (reply := pickle.load(process.stdout)) is None:  # a call of the model begins
-                started = True
-                if limit is not None:
-                    if timer:
-                        timer.cancel()
-                    (timer := threading.Timer(limit, expire)).start()
-        except (EOFError, OSError, pickle.UnpicklingError):
-            raise _DeathError(started) from None
+            with childs_pipe, childs_lifeline:
+                self.process.start()
         finally:
-            if timer:
-                timer.cancel()
-        if isinstance(reply, BaseException):
-            self._has = ()
-            raise reply
+            parent.daemon = was_daemon
+        # Python's exit calls this, and would otherwise leave the model's own programs running.
+        self.process.terminate = partial(kill_process_tree, self.process.pid)
+
+    def ask(self, request: Request) -> Outcome | BaseException:
+        """Return the reply. Raises TimeoutError for a hang, and EOFError or OSError for a crash."""
+        self.model_started = False
+        self._pipe.send(request.without(self._has_keys))
+        reply = self._pipe.recv()  # starting up and unpickling do not count against the limit
+        while reply == CALL_BEGINS:
+            self.model_started = True
+            if request.time_limit is not None:
+                self._wait(request.time_limit)
+            reply = self._pipe.recv()
+        self._has_keys = () if isinstance(reply, BaseException) else request.keys
         return reply
 
-    def _spawn(self) -> subprocess.Popen[bytes]:
-        theirs = -1
-        if sys.platform == "linux":
-            theirs, self._lifeline = os.pipe()
-        path = json.dumps(list(map(str, sys.path)))
-        try:
-            return subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, str(theirs), path],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                pass_fds=[theirs] * (theirs >= 0),
-                env=os.environ | {f"{library}_NUM_THREADS": "1" for library in _THREADS},
-                start_new_session=True,  # so that whatever the model starts can be killed with it
-            )
-        finally:
-            if theirs >= 0:
-                os.close(theirs)
+    def kill(self) -> None:
+        """Kill the process and whatever it started, and wait until it is gone."""
+        kill_process_tree(self.process.pid)
+        self.process.join()
 
-    def _bury(self) -> int:
-        process, self._process, self._has = self._process, None, ()
-        if self._lifeline is not None:
-            os.close(self._lifeline)
-            self._lifeline = None
-        if process is None:
-            return 0
-        _kill(process)
-        with contextlib.suppress(OSError), process:  # closes the pipes
-            pass
-        return process.wait()
+    @property
+    def ending(self) -> str:
+        """How the process ended, like "signal 11" or "exit status 3"."""
+        code = self.process.exitcode or 0
+        return f"signal {-code}" if code < 0 else f"exit status {code}"
 
-
-class _DeathError(Exception):
-    def __init__(self, started: bool) -> None:
-        self.started = started
-
-
-def _kill(process: subprocess.Popen[bytes] | None) -> None:
-    if process is not None and process.returncode is None:
-        kill_family(process.pid)
+    def _wait(self, seconds: float) -> None:
+        while not self._pipe.poll(min(seconds, LONGEST_POLL)):
+            seconds -= LONGEST_POLL
+            if seconds <= 0:
+                raise TimeoutError

@@ -1,71 +1,87 @@
-"""Evaluations on a Dask cluster. Dask is optional, so this is imported only when one is used."""
+"""Evaluate on a Dask cluster. Dask is optional, so this is imported only when one is used."""
 
 from __future__ import annotations
 
 import atexit
 import contextlib
+import math
 import threading
 import time
-from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from igsslab.errors import InputError
-from igsslab.runs.workers.pickling import Parcel
-from igsslab.runs.workers.remote import DELIVERED, Remote, abandon
+from igsslab.runs.workers.executor import (
+    FROM_SCHEDULER,
+    REQUESTS_PER_WORKER,
+    RemoteWorkers,
+    abandon,
+)
 
 try:
     import distributed
 except ImportError:
     raise InputError('A cluster needs Dask. Install it: pip install "dask[distributed]"') from None
 
+# All four are rules of thumb.
 CONNECT_SECONDS = 10
+RECOUNT_SECONDS = 2  # between counts of the cluster's threads, as workers come and go
+INTERRUPT_SECONDS = 0.5  # that an interrupt waits for the workers to hear of it
+ASSUMED_THREADS = 8  # while a cluster has no workers yet
 
 
-class _Delivery(distributed.WorkerPlugin):
-    """Unlike scattered data, a plugin reaches workers that join later, and outlives any of them."""
+class _PicklePlugin(distributed.WorkerPlugin):
+    """Brings a pickle to every worker.
 
-    def __init__(self, parcel: Parcel) -> None:
-        self.name, self._parcel = f"igsslab-{parcel.key}", parcel
+    Unlike scattered data, a plugin reaches workers that join later, and is not lost when one dies.
+    """
+
+    def __init__(self, key: str, content: bytes) -> None:
+        self.name = f"igsslab-{key}"
+        self._key = key
+        self._content = content
 
     def setup(self, worker: Any) -> None:
-        DELIVERED[self._parcel.key] = self._parcel.content
+        FROM_SCHEDULER[self._key] = self._content
 
     def teardown(self, worker: Any) -> None:
-        DELIVERED.pop(self._parcel.key, None)
+        FROM_SCHEDULER.pop(self._key, None)
 
 
-class Cluster(Remote):
+class DaskWorkers(RemoteWorkers):
+    """A Dask client as an executor. Large pickles travel through the scheduler, not a folder."""
+
     def __init__(self, client: distributed.Client) -> None:
         if client.status != "running":
             raise ConnectionError("The Dask client is closed. Make a new one.")
-        self._task = ""
         super().__init__(client.get_executor(pure=False))
-        self._client, self._threads, self._counted = client, 0, -float("inf")
+        self._client = client
+        self._threads = 0
+        self._counted_at = -math.inf
 
-    @property
-    def window(self) -> int:
+    def most_pending(self) -> int:
+        """Return the number of requests that the cluster should hold, for its present size."""
         if self._client.status != "running":
             raise ConnectionError("The connection to the Dask scheduler is lost.")
-        if time.monotonic() - self._counted > 2:  # workers come and go
-            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
-        return 2 * self._threads or 16
+        if time.monotonic() - self._counted_at > RECOUNT_SECONDS:
+            self._threads = sum(self._client.nthreads().values())
+            self._counted_at = time.monotonic()
+        return REQUESTS_PER_WORKER * (self._threads or ASSUMED_THREADS)
 
-    def offer(self, parcels: Sequence[Parcel]) -> None:
-        self._task = parcels[-1].key if parcels else self._task
-        super().offer(parcels)
+    def interrupt(self, task_key: str) -> None:
+        """Tell the workers to kill the child processes that are working on this task."""
 
-    def interrupt(self) -> None:
         def tell_workers() -> None:
             with contextlib.suppress(Exception):
-                self._client.run(abandon, self._task)
+                self._client.run(abandon, task_key)
 
-        (telling := threading.Thread(target=tell_workers, daemon=True)).start()
-        telling.join(0.5)  # a busy worker must not hold the interrupt up
+        thread = threading.Thread(target=tell_workers, daemon=True)
+        thread.start()
+        thread.join(INTERRUPT_SECONDS)  # a busy worker must not hold the interrupt up
 
-    def _publish(self, parcel: Parcel) -> None:
+    def _upload(self, key: str, content: bytes) -> None:
         try:
-            self._client.register_plugin(_Delivery(parcel))
+            self._client.register_plugin(_PicklePlugin(key, content))
         except (ImportError, OSError) as error:
             raise ConnectionError(
                 f"Cannot hand the model to the cluster ({error}). The scheduler and the workers "
@@ -73,14 +89,14 @@ class Cluster(Remote):
             ) from error
 
     def _withdraw(self, key: str) -> None:
-        with contextlib.suppress(Exception):  # the cluster may be gone, and the parcel with it
+        with contextlib.suppress(Exception):  # the cluster may be gone, and the pickle with it
             if self._client.status == "running":
                 self._client.unregister_worker_plugin(f"igsslab-{key}")
 
 
 @cache
 def connect(address: str) -> distributed.Client:
-    """One client for all the runs of this process."""
+    """Return a client of the scheduler at this address, the same for all runs of this process."""
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,104 +1,95 @@
-"""Keep workers busy with a batch, while the calling thread stays free for an interrupt."""
+"""Keep an executor busy with a batch of jobs, while the calling thread stays interruptible."""
 
 from __future__ import annotations
 
-import queue
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent import futures
-from itertools import islice
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Future
+from functools import partial
 from typing import Any, NamedTuple
 
-from igsslab.errors import ModelError
 from igsslab.runs.evaluation import Outcome
 
-TICK = 0.1  # seconds
+# Both are rules of thumb.
+TICK = 0.1  # seconds between updates of the progress
+REFILL_AT = 0.75  # of the jobs that an executor should hold; a refill after every job costs more
 
 
 class Job(NamedTuple):
+    """One evaluation to be made. `number` is its place in the order of asking."""
+
     number: int
     candidate: Any
     seed: int
 
 
+Submit = Callable[[Job], Future[Any]]
 Finish = Callable[[Job, Outcome], None]
 
 
-def in_threads(
-    workers: Sequence[Callable[[Job], Outcome]],
+def dispatch(
     jobs: Sequence[Job],
+    submit: Submit,
+    most_pending: Callable[[], int],
     finish: Finish,
     tick: Callable[[], None],
 ) -> None:
-    """Each thread finishes its job before it takes another, so at most one each is ever lost."""
-    waiting, turn, stopped = iter(jobs), threading.Lock(), threading.Event()
-    endings = queue.SimpleQueue[BaseException | None]()
+    """Run all the jobs. After an error or an interrupt, those under way are not waited for.
 
-    def work(evaluate: Callable[[Job], Outcome]) -> None:
-        try:
-            with turn:
-                job = next(waiting, None)
-            while job is not None and not stopped.is_set():
-                outcome = evaluate(job)
-                with turn:
-                    if not stopped.is_set():
-                        finish(job, outcome)
-                    job = next(waiting, None)
-            endings.put(None)
-        except BaseException as error:
-            endings.put(error)
+    Args:
+        jobs: The batch.
+        submit: Hands a job to an executor. The future's result is the job's outcome, or None if
+            the job must be submitted again.
+        most_pending: Gives the number of jobs that the executor should hold at a time.
+        finish: Called with each job and its outcome, for one job at a time. A worker thread calls
+            it before taking its next job, so a kill loses at most one evaluation for each thread.
+        tick: Called often, from the calling thread.
+    """
+    waiting = deque(jobs)
+    pending: set[Future[Any]] = set()
+    errors: list[BaseException] = []
+    lock = threading.Lock()  # so that jobs are finished one at a time
+    wake_up = threading.Event()
+    stopped = False
 
-    running = len(workers := workers[: len(jobs)])
-    try:
-        for evaluate in workers:
-            threading.Thread(target=work, args=[evaluate], daemon=True).start()
-        while running:
-            try:
-                if (error := endings.get(timeout=TICK)) is not None:
-                    raise error
-                running -= 1
-            except queue.Empty:
-                pass
-            tick()
-    finally:
-        with turn:  # what is still in flight is abandoned, not waited for
-            stopped.set()
-
-
-def collect(
-    submit: Callable[[Job], futures.Future[Any]],
-    window: Callable[[], int],
-    jobs: Sequence[Job],
-    finish: Finish,
-    tick: Callable[[], None],
-) -> None:
-    """Keep a window of jobs out. One that comes back with None is submitted again."""
-    waiting: Iterator[Job] = iter(jobs)
-    out: dict[futures.Future[Any], Job] = {}
-    try:
-        while True:
-            for job in islice(waiting, max(window() - len(out), 0)):
-                out[submit(job)] = job
-            if not out:
+    def when_done(job: Job, future: Future[Any]) -> None:
+        with lock:
+            if stopped:
                 return
-            done = futures.wait(out, TICK, futures.FIRST_COMPLETED).done
-            # Successes first, so that an error beside them does not lose them.
-            for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
-                job = out.pop(future)
-                if (outcome := future.result()) is None:
-                    out[submit(job)] = job
+            pending.remove(future)
+            try:
+                outcome = future.result()
+                if outcome is None:
+                    waiting.appendleft(job)
                 else:
                     finish(job, outcome)
+            except BaseException as error:  # for the calling thread to raise
+                errors.append(error)
+            if errors or not pending or (waiting and len(pending) <= REFILL_AT * limit):
+                wake_up.set()
+
+    try:
+        while True:
+            limit = most_pending()
+            for _ in range(min(limit - len(pending), len(waiting))):
+                job = waiting.popleft()
+                future = submit(job)
+                pending.add(future)
+                future.add_done_callback(partial(when_done, job))
+            wake_up.wait(TICK)
+            wake_up.clear()
+            with lock:
+                if errors:
+                    raise errors[0]
+                all_done = not waiting and not pending
             tick()
-    except futures.CancelledError:
+            if all_done:
+                return
+    except CancelledError:
         raise ConnectionError("The workers were shut down, or their scheduler is gone.") from None
-    except Exception as error:
-        if isinstance(error, futures.BrokenExecutor) or type(error).__name__ == "KilledWorker":
-            raise ModelError(
-                "A worker's process died. If the model can crash, pass time_limit=, with which a "
-                "crash costs only that evaluation."
-            ) from error
-        raise
     finally:
-        for future in out:
+        with lock:
+            stopped = True
+        for future in pending:
             future.cancel()

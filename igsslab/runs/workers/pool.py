@@ -1,47 +1,58 @@
-"""Where evaluations run."""
+"""Choose where a run's evaluations go, from the user's `workers=` and `time_limit=`."""
 
 from __future__ import annotations
 
+import contextlib
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent import futures
 from numbers import Integral
 from typing import Any, TypeAlias, cast
 
+import cloudpickle
+
 from igsslab.cores import among_workers, core_count
-from igsslab.errors import InputError, positive
+from igsslab.errors import InputError, ModelError, positive
 from igsslab.runs import environment
 from igsslab.runs.evaluation import Outcome, Task
-from igsslab.runs.workers.child import Child
-from igsslab.runs.workers.dispatch import Finish, Job, collect, in_threads
-from igsslab.runs.workers.pickling import Parcel, Sender, order
-from igsslab.runs.workers.remote import Remote
+from igsslab.runs.workers.child import ChildPool
+from igsslab.runs.workers.dispatch import Finish, Job, Submit, dispatch
+from igsslab.runs.workers.executor import RemoteWorkers
+from igsslab.runs.workers.pickling import Request, TaskPickler
+from igsslab.runs.workers.threads import DaemonThreadPool
 
-Workers: TypeAlias = int | futures.Executor | Any | None  # or a Dask client
+Workers: TypeAlias = int | futures.Executor | Any | None  # Any stands for a Dask client
+
+# A rule of thumb: enough queued jobs that the threads keep working while the progress is drawn.
+JOBS_PER_THREAD = 64
 
 
 class Pool:
-    """The user's executor or cluster, which stays open, or workers of our own.
+    """The workers of one run: the user's executor or cluster, or threads and processes of our own.
 
-    Kernels run in threads, on all cores by default. A Python model may not survive being copied to
-    another process, so it gets processes only when the user names a count or a time limit.
+    A model that releases the GIL runs in threads, on all cores by default. A Python model may not
+    survive being copied to another process, so it stays in the calling thread unless the user gives
+    `workers` or a time limit. Our own processes are each driven by one thread.
     """
 
     def __init__(self, workers: Workers, time_limit: float | None) -> None:
-        self._limit = None if time_limit is None else positive("time_limit", time_limit)
-        self._counted, self._count = workers is not None, 1
-        self._shared: list[Any] = []
-        self._sender: Sender | None = None
-        self._children: list[Child] = []
-        self._threads = self._remote = None
+        self._time_limit = None if time_limit is None else positive("time_limit", time_limit)
+        self._workers_given = workers is not None
+        self._thread_count = 1
+        self._users_threads: futures.Executor | None = None
+        self._remote: RemoteWorkers | None = None
+        self._pickler = TaskPickler()
+        self._children = ChildPool()
+        dask = sys.modules.get("distributed")  # whoever has a client has imported it
         if isinstance(workers, futures.ThreadPoolExecutor):
-            self._threads, self._count = workers, workers._max_workers
+            self._users_threads = workers
+            self._thread_count = workers._max_workers
         elif isinstance(workers, futures.Executor):
-            self._remote = Remote(workers)
-        elif (dask := sys.modules.get("distributed")) and isinstance(workers, dask.Client):
-            self._remote = _cluster(workers)
+            self._remote = RemoteWorkers(workers)
+        elif dask and isinstance(workers, dask.Client):
+            self._remote = _dask_workers(workers)
         elif workers is None or isinstance(workers, Integral):
-            self._count = core_count(cast(Any, workers))
+            self._thread_count = core_count(cast(Any, workers))
         else:
             raise InputError(
                 "workers must be a whole number, a concurrent.futures executor or a Dask client, "
@@ -49,85 +60,85 @@ class Pool:
             )
 
     def share(self, value: Any) -> None:
-        """Send this to each worker once, however many tasks refer to it."""
-        self._shared.append(value)
+        """Send this input to each worker once, however many tasks refer to it."""
+        self._pickler.share(value)
 
     def run(
         self, task: Task[Any], jobs: Sequence[Job], finish: Finish, tick: Callable[[], None]
     ) -> None:
         """Call `finish` as each job ends, one at a time, and `tick` often, from this thread."""
-        if not (self._counted or self._remote) and (address := environment.scheduler()):
-            self._remote = _cluster(address)
+        scheduler = environment.scheduler()
+        if scheduler and not self._workers_given and not self._remote:
+            self._remote = _dask_workers(scheduler)
+        threads = self._thread_count if self._workers_given or task.releases_gil else 1
+        shares_memory = task.releases_gil or self._users_threads is not None
+
         if self._remote:
-            self._run_remotely(self._remote, task, jobs, finish, tick)
-        elif self._threads and self._limit is None:
-            submit = self._threads.submit
-            collect(lambda j: submit(_here, task, j), lambda: 2 * self._count, jobs, finish, tick)
-        elif self._limit is not None or (self._counted and self._count > 1 > task.releases_gil):
-            self._run_in_children(task, jobs, finish, tick)
-        elif task.releases_gil:  # even on one core, since a kernel cannot be interrupted
-            in_threads([lambda job: _here(task, job)] * self._count, jobs, finish, tick)
-        else:
+            with self._on_remote_workers(self._remote, task) as submit:
+                dispatch(jobs, submit, self._remote.most_pending, finish, tick)
+        elif self._time_limit is None and threads == 1 and not shares_memory:
             for job in jobs:
                 finish(job, task(job.candidate, job.seed))
                 tick()
+        else:  # a kernel gets a thread even on one core, because it cannot be interrupted
+            in_children = self._time_limit is not None or not shares_memory
+            with self._on_threads(min(threads, len(jobs)), task, in_children) as submit:
+                dispatch(jobs, submit, lambda: JOBS_PER_THREAD * threads, finish, tick)
 
     def close(self) -> None:
-        for child in self._children:
-            child.close()
+        """Kill our own processes. The user's executor or cluster stays open."""
+        self._children.close()
         if self._remote:
             self._remote.close()
 
-    def _parcels(self, task: Task[Any]) -> list[Parcel]:
-        self._sender = self._sender or Sender()
-        for value in self._shared:
-            self._sender.share(value)
-        return [*self._sender.shared, self._sender.parcel(task.for_workers())]
+    @contextlib.contextmanager
+    def _on_threads(self, count: int, task: Task[Any], in_children: bool) -> Iterator[Submit]:
+        """Yield the function that submits a job to a thread, which may pass it on to a child."""
+        pickles = self._pickler.pickles(task) if in_children else {}
 
-    def _run_in_children(
-        self, task: Task[Any], jobs: Sequence[Job], finish: Finish, tick: Callable[[], None]
-    ) -> None:
-        parcels, count = (
-            self._parcels(task),
-            self._count if self._counted or task.releases_gil else 1,
-        )
-        self._children += [Child() for _ in range(count - len(self._children))]
+        def evaluate(job: Job) -> Outcome:
+            if in_children:
+                return self._children.evaluate(self._request(job, pickles))
+            with among_workers():
+                return task(job.candidate, job.seed)
 
-        def through(child: Child) -> Callable[[Job], Outcome]:
-            return lambda job: child.evaluate(order(parcels, *job[1:]), dict(parcels), self._limit)
+        with contextlib.ExitStack() as stack:
+            executor = self._users_threads or stack.enter_context(DaemonThreadPool(count))
+            yield lambda job: executor.submit(evaluate, job)
 
-        in_threads(list(map(through, self._children[:count])), jobs, finish, tick)
-
-    def _run_remotely(
-        self,
-        remote: Remote,
-        task: Task[Any],
-        jobs: Sequence[Job],
-        finish: Finish,
-        tick: Callable[[], None],
-    ) -> None:
-        remote.offer(parcels := self._parcels(task))
-        tried: set[int] = set()
+    @contextlib.contextmanager
+    def _on_remote_workers(self, remote: RemoteWorkers, task: Task[Any]) -> Iterator[Submit]:
+        """Yield the function that submits a job to them, and explain the errors of an executor."""
+        pickles = self._pickler.pickles(task)
+        remote.publish(pickles)
+        submitted: set[int] = set()
 
         def submit(job: Job) -> futures.Future[Outcome | None]:
-            again = job.number in tried
-            tried.add(job.number)
-            ordered = order(parcels, job.candidate, job.seed)
-            return remote.submit(ordered, parcels, self._limit, task.releases_gil, again)
+            in_full = job.number in submitted  # it came back, as its worker lacked a pickle
+            submitted.add(job.number)
+            return remote.submit(self._request(job, pickles), task.releases_gil, in_full)
 
         try:
-            collect(submit, lambda: remote.window, jobs, finish, tick)
+            yield submit
         except KeyboardInterrupt:
-            remote.interrupt()
+            remote.interrupt(task_key=list(pickles)[-1])
+            raise
+        except Exception as error:
+            if isinstance(error, futures.BrokenExecutor) or type(error).__name__ == "KilledWorker":
+                raise ModelError(
+                    "A worker's process died. If the model can crash, pass time_limit=, with which "
+                    "a crash costs only that evaluation."
+                ) from error
             raise
 
-
-def _cluster(client: Any) -> Remote:
-    from igsslab.runs.workers import cluster
-
-    return cluster.Cluster(cluster.connect(client) if isinstance(client, str) else client)
+    def _request(self, job: Job, pickles: Mapping[str, bytes]) -> Request:
+        candidate = cloudpickle.dumps(job.candidate)
+        return Request(tuple(pickles), pickles, candidate, job.seed, self._time_limit)
 
 
-def _here(task: Task[Any], job: Job) -> Outcome:
-    with among_workers():
-        return task(job.candidate, job.seed)
+def _dask_workers(client_or_address: Any) -> RemoteWorkers:
+    from igsslab.runs.workers.cluster import DaskWorkers, connect
+
+    if isinstance(client_or_address, str):
+        return DaskWorkers(connect(client_or_address))
+    return DaskWorkers(client_or_address)

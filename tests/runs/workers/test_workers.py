@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from threadpoolctl import threadpool_info
 import igsslab
 from igsslab import InputError, ModelError
 from igsslab.cores import core_count
-from igsslab.runs.workers import remote
+from igsslab.runs.workers.executor import RemoteWorkers
 from tests.runs.jobs import JOBS, assert_same, calibrate, decay, sweep
 
 
@@ -74,9 +75,14 @@ def processes(request):
     return 2 if request.param == "count" else request.getfixturevalue(request.param)
 
 
+@cache
+def on_one_core(name):
+    return JOBS[name](workers=1)
+
+
 @pytest.mark.parametrize("name", JOBS)
 def test_results_are_those_of_one_core(name, processes):
-    assert_same(JOBS[name](workers=processes), JOBS[name](workers=1))
+    assert_same(JOBS[name](workers=processes), on_one_core(name))
 
 
 def misbehaving(parameters, seed):
@@ -165,6 +171,30 @@ def test_an_interrupt_frees_the_cluster(client, tmp_path):
     assert client.submit(abs, -1).result(timeout=60) == 1
 
 
+def become_a_daemon():
+    multiprocessing.current_process().daemon = True
+
+
+def test_time_limits_work_in_a_daemon_as_a_dask_worker_usually_is():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), become_a_daemon) as pool:
+        assert sweep(workers=pool, time_limit=1e9).equals(sweep())
+
+
+def test_a_model_in_a_child_may_start_processes_in_the_usual_way():
+    def model(parameters, seed):
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            answer = pool.apply(abs, [-3])
+        return {
+            "answer": answer,
+            "by_loky": multiprocessing.get_start_method() == "loky",
+            "safe_path": bool(os.environ.get("PYTHONSAFEPATH")),
+        }
+
+    there = igsslab.sweep(model, {"x": [1]}, seed=1, time_limit=600)
+    assert there.equals(igsslab.sweep(model, {"x": [1]}, seed=1))
+    assert there["answer"][0] == 3
+
+
 def test_a_crash_in_the_users_pool_names_the_remedy():
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
@@ -189,13 +219,13 @@ class Heavy:
 
 
 def test_a_large_model_travels_to_each_worker_once(processes, tmp_path, monkeypatch):
-    enclosed, submit = [], remote.Remote.submit
+    enclosed, submit = [], RemoteWorkers.submit
 
-    def spy(self, order, parcels, limit, threaded, everything):
-        enclosed.append(everything)
-        return submit(self, order, parcels, limit, threaded, everything)
+    def spy(self, request, releases_gil, in_full):
+        enclosed.append(in_full)
+        return submit(self, request, releases_gil, in_full)
 
-    monkeypatch.setattr(remote.Remote, "submit", spy)
+    monkeypatch.setattr(RemoteWorkers, "submit", spy)
     calibrate(Heavy(tmp_path / "log"), workers=processes)
     arrivals = (tmp_path / "log").read_text().split()
     assert 1 <= len(arrivals) == len(set(arrivals)) <= 2
@@ -203,8 +233,8 @@ def test_a_large_model_travels_to_each_worker_once(processes, tmp_path, monkeypa
 
 
 def test_workers_without_a_shared_disk_are_sent_the_model(spawned, tmp_path, monkeypatch):
-    monkeypatch.setattr(remote.Remote, "_publish", lambda *_: None)
-    monkeypatch.setattr(remote.Remote, "_withdraw", lambda *_: None)
+    monkeypatch.setattr(RemoteWorkers, "_upload", lambda *_: None)
+    monkeypatch.setattr(RemoteWorkers, "_withdraw", lambda *_: None)
     assert sweep(Heavy(tmp_path / "log"), workers=spawned).equals(sweep())
 
 
