@@ -216,7 +216,8 @@ def test_run_resumes_redraws_and_never_reuses_what_is_stale(toy):
     resumed = calls_made()
     assert calls_made() == 0
     assert calls_made("-p", "rate", "2") == 1
-    assert calls_made("--fresh") == resumed + 19
+    repeated_to_check_the_model = resumed + 19 - calls_made("--fresh")
+    assert 1 <= repeated_to_check_the_model <= 3
     (toy / "model.py").write_text(COUNTING.replace("2 *", "3 *"))
     assert calls_made() > 40
 

@@ -23,10 +23,10 @@ class Row(NamedTuple):
     outcome: Outcome
 
 
-class Lead(NamedTuple):
-    """The best answer so far."""
+class BestSoFar(NamedTuple):
+    """The answer with the lowest error so far, and that error."""
 
-    best: Any = None
+    answer: Any = None
     error: float = math.inf
 
 
@@ -37,11 +37,15 @@ class Partial:
     Attributes:
         kind: The name of the function that was called.
         best: The leading parameters, `Rule` or `StockFlow`. None in a sweep, and at the start.
-        error: Its error as seen in the search, which luck has a part in.
-        calls, total: The calls of the model so far, and about how many there will be.
-        seconds_left: An estimate, while the run is going.
-        seed, settings, versions: How it was started.
+        error: Its error in the search. For a random model, it is likely to be lucky.
+        calls: The calls of the model so far.
+        total: About how many calls there will be, while the run is going.
+        seconds_left: An estimate of the time left, while the run is going.
+        seed: The run's seed.
+        settings: The call's other arguments, in plain values.
+        versions: Of igsslab, Python and the libraries that the result depends on.
         cautions: Sentences on what the run has noticed about the model.
+        finished: Always False. On a result, it is True.
     """
 
     finished: ClassVar[bool] = False
@@ -63,7 +67,7 @@ class Partial:
         """A row per evaluation, with its `error`, `seed` and any `failure`. Or a sweep's table."""
         rows = sorted(self._rows(), key=lambda row: row.number)
         if self.kind == "sweep":
-            table = sweep_table([row[1:] for row in rows])
+            table = sweep_table([(row.candidate, row.seed, row.outcome) for row in rows])
             table.attrs |= {name: getattr(self, name) for name in ("seed", "settings", "versions")}
             table.attrs |= {"finished": False, "notes": list(self.cautions)}
             return table

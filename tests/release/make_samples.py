@@ -31,7 +31,7 @@ def run(call, folder, interrupt_after=None):
 
 
 if __name__ == "__main__":
-    from tests.runs.test_format import summary
+    from tests.runs.journal.test_format import summary
 
     index = SAMPLES / "expected.json"
     expected = json.loads(index.read_text("utf-8")) if index.exists() else {}

@@ -3,6 +3,7 @@
 import dataclasses
 import shutil
 import sys
+import warnings
 from collections.abc import Mapping
 from functools import cache
 
@@ -47,7 +48,7 @@ def copy_of(tmp_path):
     def copy(name):
         has_bytecode = name.removesuffix("_unfinished") in WITH_USERS_CODE
         if has_bytecode and sys.version_info[:2] != (3, 11):
-            pytest.skip("Format 1 knows a user's function by its bytecode, here Python 3.11's.")
+            warnings.filterwarnings("ignore", "Parts of the model cannot be compared")
         if name in PATH_HANGS_ON_ROUNDING and not rounds_as_recorded():
             pytest.skip("This processor rounds differently, which sends that search another way.")
         return shutil.copytree(FOLDERS[name], tmp_path / "run")

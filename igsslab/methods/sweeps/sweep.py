@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, one_of, whole_number
-from igsslab.methods.calibration.bounds import parameters_at, read_bounds
 from igsslab.methods.calibration.objective import Model, check_model
 from igsslab.methods.run_search import Options, run_search
+from igsslab.methods.sweeps.designs import Grid, Sample, read_design
 from igsslab.runs.evaluation import Outcome, Task
 from igsslab.runs.journal.description import RunDescription, plain_values
 from igsslab.runs.journal.run_folder import RunDir
@@ -25,17 +25,19 @@ from igsslab.runs.workers.pool import Workers
 from igsslab.seeds import derive_seed
 
 DESIGNS = ("grid", "latin_hypercube", "sobol")
-MOST_CALLS = 2_000_000
+MOST_CALLS = 2_000_000  # a rule of thumb, so that a mistyped grid is refused before it fills memory
 
 
 @dataclass(frozen=True, eq=False)
 class _Simulation:
+    """What a worker needs to run the model at any point of the design."""
+
     model: Model
     fixed: Mapping[str, Any]
 
     def run(self, row: Mapping[str, Any], seed: int) -> Outcome:
         parameters = {name: value for name, value in row.items() if name not in OWN_COLUMNS}
-        for name, value in parameters.items():  # the grid's own must stay as it is
+        for name, value in parameters.items():  # copies, in case the model alters them
             if isinstance(value, list | dict | set | np.ndarray):
                 parameters[name] = copy.deepcopy(value)
         try:
@@ -70,80 +72,67 @@ def sweep(
         parameters: For a grid, `{name: values}`, of which every combination is run. For the other
             designs, `{name: (low, high)}`, with "log" or "integer" as an optional third item.
         design: "grid", "latin_hypercube" or "sobol".
-        points: How many the last two draw. Sobol's are most even in powers of two.
+        points: The number of points in a Latin hypercube or a Sobol design. A Sobol design is
+            most even if this is a power of two.
         replicates: The runs at each point. Every run has a seed of its own.
         fixed: Further parameters, passed to the model unchanged.
-        seed, run_dir, workers, time_limit, progress: As in `calibrate`.
+        seed: Fixes the result, whatever the workers. By default a new one, or the stored run's.
+        run_dir: A folder that keeps each finished run, so that the same call can resume.
+        workers: A number of workers, a `concurrent.futures` executor or a Dask client.
+        time_limit: The seconds that one call of the model may take.
+        progress: Whether to show a bar. Or a function, which is called with a `Partial`.
 
     Returns:
         A row per run and row of its output: the parameters, `replicate`, `seed`, the output's
         labels (by default `step`) and columns (by default `value`), and the `failure`, if any.
         `attrs` has the `seed`, `settings` and `versions`, and `notes` on the model.
+
+    Example:
+        >>> def area(parameters, seed):
+        ...     return parameters["width"] * parameters["height"]
+        >>> table = sweep(area, {"width": [1, 2], "height": [10, 20]}, seed=1)
+        >>> table["value"].tolist()
+        [10, 20, 20, 40]
     """
     design = one_of("design", "latin_hypercube" if design == "lhs" else design, DESIGNS)
     if not isinstance(parameters, Mapping) or not parameters:
         raise InputError("parameters must name one or more, like {'rate': [0.1, 0.2, 0.4]}.")
     fixed = check_model(model, parameters, fixed, OWN_COLUMNS)
-    if design == "grid":
-        if points is not None:
-            raise InputError(
-                "points is for design='latin_hypercube' or 'sobol'. Name one of those."
-            )
-        axes: dict[str, Any] = {name: _values(name, given) for name, given in parameters.items()}
-        count = math.prod(map(len, axes.values()))
-    else:
-        if points is None:
-            raise InputError(f"design={design!r} needs the number of points, like points=64.")
-        bounds, count = read_bounds(parameters), whole_number("points", points)
-        axes = {name: (b.low, b.high, b.scale) for name, b in bounds.items()}
+    plan = read_design(design, parameters, points)
     replicates = whole_number("replicates", replicates)
-    calls = whole_number("The number of points x replicates", count * replicates, most=MOST_CALLS)
-    simulation = _Simulation(model, fixed)
+    calls = plan.size * replicates
+    whole_number("The number of points x replicates", calls, most=MOST_CALLS)
 
-    def work(runner: Runner) -> pd.DataFrame:
-        if design == "grid":
-            chosen = [dict(zip(axes, point, strict=True)) for point in product(*axes.values())]
-        else:
-            shares = _sample(design, len(axes), count, derive_seed(runner.seed, "design"))
-            chosen = [parameters_at(bounds, row) for row in shares]
-        # Each point once before any twice: a sweep that is cut short still covers the design.
-        rows = [
-            {**values, "point": point, "replicate": replicate}
-            for replicate in range(replicates)
-            for point, values in enumerate(chosen)
-        ]
-        runner.share(simulation)
-        runner.patience = math.inf  # a grid may well start in a corner where the model fails
-        threaded = bool(getattr(model, "releases_gil", False))
-        task = Task(simulation.run, releases_gil=threaded, describe=dict, keeps_details=True)
-        finished = runner.evaluate(task, rows)
-        runner.insist_on_a_success()
-        return sweep_table([(each.candidate, each.seed, each.outcome) for each in finished])
-
-    settings = {"parameters": axes, "design": design, "points": count, "replicates": replicates}
-    inputs = {"model": model, "fixed": fixed, "parameters": axes}
-    problem = RunDescription("sweep", settings | {"fixed": plain_values(fixed)}, inputs)
-    return run_search(problem, work, Options(seed, run_dir, workers, time_limit, progress), calls)
+    settings = {
+        "parameters": plan.axes,
+        "design": design,
+        "points": plan.size,
+        "replicates": replicates,
+        "fixed": plain_values(fixed),
+    }
+    inputs = {"model": model, "fixed": fixed, "parameters": plan.axes}
+    return run_search(
+        RunDescription("sweep", settings, inputs),
+        partial(_run_design, _Simulation(model, fixed), plan, replicates),
+        Options(seed, run_dir, workers, time_limit, progress),
+        budget=calls,
+    )
 
 
-def _values(name: str, given: Any) -> list[Any]:
-    single = isinstance(given, str | Mapping) or not isinstance(given, Iterable)
-    if isinstance(given, set | frozenset):
-        raise InputError(f"A set has no order. Give the values of {name} as a list.")
-    values = [given] if single else list(given)
-    if not values:
-        raise InputError(f"{name} has no values. Give one or more.")
-    if isinstance(given, tuple) and len(given) == 3 and str(given[2]) in ("log", "integer"):
-        raise InputError(
-            f"{name} looks like a range. A grid takes lists of values; for ranges, pass "
-            "design='latin_hypercube' or 'sobol', with points=."
-        )
-    return [value.item() if isinstance(value, np.number | np.bool_) else value for value in values]
-
-
-def _sample(design: str, size: int, count: int, seed: int) -> np.ndarray:
-    from scipy.stats import qmc  # slow to load, and workers import this file
-
-    if design == "sobol":
-        return qmc.Sobol(size, rng=seed).random_base2(math.ceil(math.log2(count)))[:count]
-    return qmc.LatinHypercube(size, rng=seed).random(count)
+def _run_design(
+    simulation: _Simulation, design: Grid | Sample, replicates: int, runner: Runner
+) -> pd.DataFrame:
+    points = design.points(derive_seed(runner.seed, "design"))
+    # Every point runs once before any runs twice, so a sweep that is cut short covers the design.
+    rows = [
+        {**values, "point": point, "replicate": replicate}
+        for replicate in range(replicates)
+        for point, values in enumerate(points)
+    ]
+    runner.share(simulation)
+    runner.patience = math.inf  # a grid may well start in a corner where the model fails
+    releases_gil = bool(getattr(simulation.model, "releases_gil", False))
+    task = Task(simulation.run, releases_gil=releases_gil, describe=dict, keeps_details=True)
+    finished = runner.evaluate(task, rows)
+    runner.insist_on_a_success()
+    return sweep_table([(each.candidate, each.seed, each.outcome) for each in finished])

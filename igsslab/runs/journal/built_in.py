@@ -20,6 +20,16 @@ def is_built_in(kind: type) -> bool:
     return kind.__module__.startswith("igsslab.")
 
 
+def is_versioned_model(value: Any) -> bool:
+    """Return whether this is a built-in model, and not of a user's subclass."""
+    return is_built_in(type(value)) and hasattr(value, "behaviour_version")
+
+
+def is_influenza(value: Any) -> bool:
+    """Return whether this is an `Influenza`, which this layer cannot import."""
+    return any(is_built_in(kind) and kind.__name__ == "Influenza" for kind in type(value).__mro__)
+
+
 def versioned_name(kind: type) -> str:
     """Return the name of a class, followed by its `behaviour_version` if that is above 1."""
     version = getattr(kind, "behaviour_version", 1)
@@ -45,7 +55,7 @@ def identifying_attributes(value: Any, attributes: dict[str, Any]) -> dict[str, 
     if base is not type(value):  # a user's subclass, whose own private attributes do count
         ignored &= set(vars(base)["__init__"].__code__.co_names)
     found = {name: item for name, item in attributes.items() if name not in ignored}
-    if base.__name__ == "Influenza":
+    if is_influenza(value):
         found |= {name: getattr(value, name) for name in _DISEASE_SETTINGS}
     return found
 

@@ -14,21 +14,21 @@ from igsslab.runs.journal import pandas_types
 
 _PLAIN = (bool, int, float, str, type(None))
 _JSON = json.JSONEncoder(separators=(",", ":"), check_circular=False)
-_ARRAY_KINDS = "biufcmM"
+_ARRAY_KINDS = "biufcmM"  # NumPy's codes for booleans, numbers, durations and dates
 
 
 class Types(Protocol):
-    """Further types, each stored as a tag and values that can be stored already."""
+    """Further types to store, each as a tag and as parts that can be stored already."""
 
     def take_apart(self, value: Any) -> tuple[str, Any] | None:
-        """None if the value is not one of these."""
+        """Return a value's tag and its parts, or None if it is of none of these types."""
 
     def put_together(self, tag: str, parts: Any) -> Any:
-        """NotImplemented if the tag is not one of these."""
+        """Return the value with this tag and these parts, or NotImplemented for another tag."""
 
 
 def brief(value: Any, most: int = 60) -> str:
-    """A short description that is the same in every process."""
+    """Describe a value in at most `most` characters, in the same way in every process."""
     name = getattr(value, "__qualname__", None)
     text = name if isinstance(name, str) else re.sub(r" at 0x\w+", "", repr(value))
     text = " ".join(text.split())
@@ -40,10 +40,11 @@ class Packer:
 
     def __init__(self, types: Types | None = None) -> None:
         self.lost: list[str] = []
-        self._types: Sequence[Types] = (pandas_types, types) if types else (pandas_types,)
+        self._types = _all_types(types)
         self._arrays = bytearray()
 
     def pack(self, value: Any) -> bytes:
+        """Return JSON text, a zero byte, and then the bytes of any arrays."""
         return _JSON.encode(self._tree(value)).encode() + b"\0" + self._arrays
 
     def _tree(self, value: Any) -> Any:
@@ -66,30 +67,40 @@ class Packer:
             return value.item()
         for types in self._types:
             if tagged := types.take_apart(value):
-                return {tagged[0]: self._tree(tagged[1])}
+                tag, parts = tagged
+                return {tag: self._tree(parts)}
         self.lost.append(kind.__name__)
         return brief(value, 200)
 
 
 def pack(value: Any, types: Types | None = None) -> bytes:
+    """Return a value as bytes. Any part that cannot be stored becomes a description."""
     return Packer(types).pack(value)
 
 
 def unpack(packed: bytes, types: Types | None = None) -> Any:
+    """Return the value that `pack` made these bytes from."""
     text, _, arrays = packed.partition(b"\0")
 
     def untag(tagged: dict[str, Any]) -> Any:
         ((tag, parts),) = tagged.items()
-        if tag in ("tuple", "dict"):
-            return tuple(parts) if tag == "tuple" else dict(parts)
+        if tag == "tuple":
+            return tuple(parts)
+        if tag == "dict":
+            return dict(parts)
         if tag == "array":
             kind, shape, start = parts
             return np.frombuffer(arrays, kind, math.prod(shape), start).reshape(shape).copy()
         if tag == "objects":
-            return np.fromiter(parts[0], object, len(parts[0])).reshape(parts[1])
-        for each in (pandas_types, *filter(None, [types])):
+            items, shape = parts
+            return np.fromiter(items, object, len(items)).reshape(shape)
+        for each in _all_types(types):
             if (value := each.put_together(tag, parts)) is not NotImplemented:
                 return value
         raise ValueError(f"it holds a value of the unknown type {tag!r}")
 
     return json.loads(text, object_hook=untag)
+
+
+def _all_types(extra: Types | None) -> Sequence[Types]:
+    return (pandas_types, extra) if extra else (pandas_types,)

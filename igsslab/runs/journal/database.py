@@ -20,9 +20,10 @@ from igsslab.runs.journal.lock import LOCK, try_lock
 
 FILE = "journal.sqlite"
 FORMAT = 1
-APPLICATION = int.from_bytes(b"igss")
-SYNC_EVERY = 2.0  # seconds
-LOCK_WAIT = 30.0  # seconds
+APPLICATION = int.from_bytes(b"igss")  # marks an SQLite file as ours
+# Both are rules of thumb, in seconds.
+SYNC_EVERY = 2.0  # between flushes to the disk, and so the most that a power cut can cost
+LOCK_WAIT = 30.0  # for another program to let go of the file
 _LOCK_ERRORS = (
     *("BUSY", "LOCKED", "PROTOCOL", "IOERR_LOCK", "IOERR_RDLOCK", "IOERR_UNLOCK"),
     *("IOERR_SHMLOCK", "IOERR_CHECKRESERVEDLOCK"),
@@ -61,6 +62,7 @@ def _checksum(row: tuple[Any, ...]) -> int:
 
 
 def damaged(folder: Path, cause: object) -> InputError:
+    """Return the error to raise for a journal that cannot be trusted."""
     return InputError(
         f"The journal in {folder} is damaged ({cause}). It was left as it is. Restore it from a "
         "copy, or choose another folder."
@@ -68,11 +70,12 @@ def damaged(folder: Path, cause: object) -> InputError:
 
 
 def has_journal(folder: Path) -> bool:
+    """Return whether a folder holds a journal, or the log that a killed run left of one."""
     return any((folder / name).exists() for name in (FILE, f"{FILE}-wal"))
 
 
 def file_uri(path: PurePath) -> str:
-    """`Path.as_uri` makes the server of a UNC path the URI's host, which SQLite refuses."""
+    """Return a URI for SQLite, which refuses what `Path.as_uri` makes of a Windows network path."""
     text = quote(os.fsencode(path.as_posix()), safe="/:")
     return f"file://{text}" if text.startswith("/") else f"file:///{text}"
 
@@ -91,14 +94,19 @@ def _cannot_lock(folder: Path, error: Exception) -> OSError:
 
 
 class Reader:
-    """A journal that has been checked from end to end. It may be in use by a writer."""
+    """Reads a journal, which a writer may be adding to. Each row is checked as it is read.
+
+    Attributes:
+        values: The packed values of the table `run`, by name.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         # Only a writable connection can undo a write that was cut short.
         mode = "mode=rw" if (folder / f"{FILE}-journal").exists() else "mode=ro"
-        # A writer whose process has copied the folder has lost SQLite's own locks. A reader would
-        # then think itself alone and reset the memory that they share, which crashes the writer.
+        # If the writer's process has copied the folder, it has lost SQLite's locks. A reader would
+        # then think that it is alone, and reset the memory that both share, which crashes the
+        # writer. So that memory is opened read-only.
         if (folder / f"{FILE}-shm").exists():
             mode += "&readonly_shm=1"
         with self._reading():
@@ -107,11 +115,12 @@ class Reader:
             except sqlite3.OperationalError as error:
                 if not _is_one_of(error, _WAL_ERRORS):
                     raise
-                # A killed run's log, brought to a network. Reading it alone needs no shared memory.
+                # This is a killed run's write-ahead log, copied to a network disk that cannot share
+                # memory. An exclusive connection can read the log without shared memory.
                 self._connect("mode=rw", "EXCLUSIVE")
         try:
             with self._reading():
-                self._check()
+                self._check_format()
                 self.values: dict[str, bytes] = dict(self._rows("run"))
             if "problem" not in self.values:
                 raise damaged(folder, "it does not say what was run")
@@ -119,11 +128,25 @@ class Reader:
             self.close()
             raise
 
+    def check_structure(self) -> None:
+        """Raise if SQLite finds damage anywhere in the file."""
+        with self._reading():
+            (finding,) = self._db.execute("PRAGMA integrity_check(1)").fetchone()
+        if finding != "ok":
+            raise damaged(self._folder, " ".join(finding.split()))
+
+    def count(self) -> int:
+        """Return the number of stored evaluations."""
+        with self._reading():
+            return self._db.execute("SELECT count(*) FROM evaluations").fetchone()[0]
+
     def entries(self) -> Iterator[Entry]:
+        """Yield the stored evaluations, in the order of their numbers."""
         with self._reading():
             yield from map(Entry._make, self._rows("evaluations"))
 
     def close(self) -> None:
+        """Close the file."""
         self._db.close()
 
     def _connect(self, mode: str, locking: str) -> None:
@@ -137,12 +160,10 @@ class Reader:
             self.close()
             raise
 
-    def _check(self) -> None:
-        self._db.execute("BEGIN")  # one view of it, whatever a writer adds
-        (application,), (version,) = (
-            self._db.execute(f"PRAGMA {name}").fetchone()
-            for name in ("application_id", "user_version")
-        )
+    def _check_format(self) -> None:
+        self._db.execute("BEGIN")  # from here on, what a writer adds is not seen
+        (application,) = self._db.execute("PRAGMA application_id").fetchone()
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
         if application != APPLICATION or version < 1:
             raise damaged(self._folder, "it is empty, or not an igsslab journal")
         if version > FORMAT:
@@ -150,10 +171,6 @@ class Reader:
                 f"The run in {self._folder} has the newer format {version}, and this igsslab reads "
                 f"up to format {FORMAT}. Upgrade igsslab."
             )
-        if (finding := self._db.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
-            raise damaged(self._folder, " ".join(finding.split()))
-        for _ in self._rows("evaluations"):
-            pass
 
     def _rows(self, table: str) -> Iterator[Any]:
         for *row, checksum in self._db.execute(f"SELECT * FROM {table} ORDER BY rowid"):
@@ -183,10 +200,14 @@ class Writer:
     Surviving a power cut takes a flush to the disk, which is too slow to follow every quick
     evaluation. So that waits until `SYNC_EVERY` seconds have passed since the last. On a
     network there is no write-ahead log to allow that, and every write is flushed.
+
+    An existing journal is opened only by the first write, so a refused call leaves it untouched.
     """
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._db = folder, sqlite3.connect("", check_same_thread=False)
+        self.folder = folder
+        self._db = sqlite3.connect("", check_same_thread=False)  # a stand-in, until `_open`
+        self._is_open = False
         self._synced = time.monotonic()
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -202,57 +223,59 @@ class Writer:
             raise
         self._lock = lock
 
-    def open(self, problem: bytes) -> None:
-        """Create the journal if there is none. It appears whole or not at all."""
+    def create(self, header: bytes) -> None:
+        """Create a journal with this packed header. It appears whole or not at all."""
         with self._writing():
-            if not has_journal(self.folder):
-                draft = self.folder / f"{FILE}.new"
-                draft.unlink(missing_ok=True)
-                self._connect(draft, "journal_mode = OFF")
-                self._db.executescript(f"BEGIN; {_SCHEMA}")
-                self.put("problem", problem)
-                self._db.execute("COMMIT")
-                self._db.close()
-                draft.replace(self.folder / FILE)
-            if on_a_network(self.folder.resolve()) or not self._connect_with_wal():
-                # Exclusive for a moment, so that leaving WAL mode needs no shared memory.
-                leave_wal = "locking_mode = EXCLUSIVE", "journal_mode = DELETE"
-                self._connect(self.folder / FILE, *leave_wal)
-                self._connect(self.folder / FILE)
+            draft = self.folder / f"{FILE}.new"
+            draft.unlink(missing_ok=True)
+            self._connect(draft, "journal_mode = OFF")
+            self._db.executescript(f"BEGIN; {_SCHEMA}")
+            row = ("problem", header)
+            self._db.execute("INSERT INTO run VALUES (?, ?, ?)", (*row, _checksum(row)))
+            self._db.execute("COMMIT")
+            self._db.close()
+            draft.replace(self.folder / FILE)
+            self._open()
 
     def put(self, name: str, value: bytes) -> None:
+        """Store a packed value in the table `run`, in place of any with that name."""
         self._insert("REPLACE INTO run VALUES (?, ?, ?)", (name, value))
 
     def add(self, entry: Entry) -> None:
+        """Store a finished evaluation."""
         self._insert("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", entry)
         if time.monotonic() - self._synced > SYNC_EVERY:
             with self._writing():
                 self._db.execute("PRAGMA wal_checkpoint")
             self._synced = time.monotonic()
 
-    def entries(self, numbers: range) -> list[Entry]:
-        query = "SELECT * FROM evaluations WHERE number >= ? AND number < ? ORDER BY number"
-        with self._writing():
-            rows = self._db.execute(query, (numbers.start, numbers.stop)).fetchall()
-        return [Entry(*row[:-1]) for row in rows]
-
     def drop_evaluations(self) -> None:
+        """Delete all evaluations, and shrink the file."""
         with self._writing():
             self._db.executescript("DELETE FROM evaluations; VACUUM")
 
     def close(self, discard: bool = False) -> None:
+        """Merge the log into the file and release the lock. With `discard`, delete the journal."""
         with contextlib.suppress(sqlite3.Error):  # with a reader or a full disk, the log stays
             self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
         self._db.close()
-        for name in (f"{FILE}-wal", f"{FILE}-shm", FILE) if discard else ():
-            (self.folder / name).unlink(missing_ok=True)
+        if discard:
+            for name in (f"{FILE}-wal", f"{FILE}-shm", FILE):
+                (self.folder / name).unlink(missing_ok=True)
         self._lock.close()
         if discard:
             with contextlib.suppress(OSError):
                 (self.folder / LOCK).unlink()
 
+    def _open(self) -> None:
+        if on_a_network(self.folder.resolve()) or not self._connect_with_wal():
+            # Exclusive for a moment, so that leaving WAL mode needs no shared memory.
+            self._connect(self.folder / FILE, "locking_mode = EXCLUSIVE", "journal_mode = DELETE")
+            self._connect(self.folder / FILE)
+        self._is_open = True
+
     def _connect_with_wal(self) -> bool:
-        """Whether that worked. SQLite accepts the mode first, and may fail at the next read."""
+        """Return whether that worked. SQLite may accept the mode, and fail at the next read."""
         try:
             self._connect(self.folder / FILE, "journal_mode = WAL", "user_version")
         except sqlite3.OperationalError as error:
@@ -271,6 +294,8 @@ class Writer:
 
     def _insert(self, statement: str, row: tuple[Any, ...]) -> None:
         with self._writing():
+            if not self._is_open:
+                self._open()
             self._db.execute(statement, (*row, _checksum(row)))
 
     @contextlib.contextmanager

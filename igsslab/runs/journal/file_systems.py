@@ -15,7 +15,10 @@ NETWORK_TYPES = (
 
 
 def on_a_network(folder: PurePath) -> bool:
-    """`folder` must be resolved, which on Windows turns a mapped drive into a UNC path."""
+    """Return whether a folder is on a network.
+
+    The path must be resolved, because on Windows that turns a mapped drive into a UNC path.
+    """
     if folder.drive.startswith("\\\\"):
         return True
     mounts = {}

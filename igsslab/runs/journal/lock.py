@@ -15,14 +15,16 @@ LOCK = "writer.lock"
 
 
 class Lock(Protocol):
+    """A lock that is held."""
+
     def close(self) -> None:
-        """Let go."""
+        """Release the lock."""
 
 
 if sys.platform == "win32":
 
     def try_lock(folder: Path) -> Lock | None:
-        """None if the lock is held, in this process or another."""
+        """Lock a folder. Return None if it is locked already, by this process or another."""
         # On Windows, SQLite's lock belongs to its own handle, and leaves the file free to copy.
         lock = sqlite3.connect(
             folder / LOCK, timeout=0, isolation_level=None, check_same_thread=False
@@ -43,7 +45,7 @@ else:
     _held: set[_FileLock] = set()
 
     class _FileLock:
-        """Belongs to one open file.
+        """A lock that belongs to one open file.
 
         An ordinary POSIX lock, such as SQLite's, belongs to the process. It is dropped when any
         code there opens and closes the file, as a copy of the folder does.
@@ -54,7 +56,9 @@ else:
             _held.add(self)
 
         def set(self, locked: bool) -> None:
-            if sys.platform == "linux":  # where some cluster file systems keep flock to one machine
+            # Some of Linux's cluster file systems apply flock to one machine only, so there we use
+            # an "open file description" lock instead.
+            if sys.platform == "linux":
                 kind = fcntl.F_WRLCK if locked else fcntl.F_UNLCK
                 whole_file = struct.pack("hhqqi4x", kind, os.SEEK_SET, 0, 0, 0)
                 fcntl.fcntl(self.file, fcntl.F_OFD_SETLK, whole_file)
@@ -68,14 +72,14 @@ else:
                     self.set(False)  # a process that is just starting may still share the file
 
     def _leave_locks_to_the_parent() -> None:
-        """Or else a forked worker that outlives a killed run would keep the folder locked."""
+        """Close a forked child's copies, or it would keep a killed run's folder locked."""
         while _held:
             _held.pop().file.close()
 
     os.register_at_fork(after_in_child=_leave_locks_to_the_parent)
 
     def try_lock(folder: Path) -> Lock | None:
-        """None if the lock is held, in this process or another."""
+        """Lock a folder. Return None if it is locked already, by this process or another."""
         lock = _FileLock(folder / LOCK)
         try:
             lock.set(True)

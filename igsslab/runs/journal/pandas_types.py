@@ -11,9 +11,11 @@ import pandas as pd
 
 
 def take_apart(value: Any) -> tuple[str, Any] | None:
+    """Return the tag and the parts of a pandas value or a date, or None for anything else."""
     match value:
         case pd.DataFrame():
-            return "table", [value.index, value.columns, [c.array for _, c in value.items()]]
+            columns = [column.array for _, column in value.items()]
+            return "table", [value.index, value.columns, columns]
         case pd.Series():
             return "series", [value.index, value.name, value.array]
         case pd.RangeIndex():
@@ -33,10 +35,9 @@ def take_apart(value: Any) -> tuple[str, Any] | None:
         case pd.Categorical():
             return "categories", [value.codes, value.categories, value.ordered]
         case pd.api.extensions.ExtensionArray():
-            plain = isinstance(value, pd.arrays.NumpyExtensionArray) or isinstance(
-                value.dtype, np.dtype
-            )
-            cells = np.asarray(value) if plain else np.asarray(value, dtype=object)
+            wraps_numpy = isinstance(value, pd.arrays.NumpyExtensionArray)
+            has_numpy_type = wraps_numpy or isinstance(value.dtype, np.dtype)
+            cells = np.asarray(value) if has_numpy_type else np.asarray(value, dtype=object)
             return "column", [cells, str(value.dtype)]
         case _ if value is pd.NA or value is pd.NaT:
             return "missing", "NA" if value is pd.NA else "NaT"
@@ -52,6 +53,7 @@ def take_apart(value: Any) -> tuple[str, Any] | None:
 
 
 def put_together(tag: str, parts: Any) -> Any:
+    """Return the value with this tag and these parts, or NotImplemented for another tag."""
     match tag, parts:
         case "table", [index, names, columns]:
             rows = pd.RangeIndex(len(index))
@@ -95,7 +97,7 @@ def put_together(tag: str, parts: Any) -> Any:
 
 
 def _frequency(index: pd.Index) -> str | None:
-    """Only one that its name brings back. The dates themselves are stored in any case."""
+    """Return the name of an index's frequency, if pandas can rebuild the frequency from it."""
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and index.freq is not None:
         with contextlib.suppress(ValueError):
             if pd.tseries.frequencies.to_offset(index.freqstr) == index.freq:
@@ -104,7 +106,7 @@ def _frequency(index: pd.Index) -> str | None:
 
 
 def _zone(zone: datetime.tzinfo) -> str:
-    """A name that pandas can look up, or else UTC, in which the moments are the same."""
+    """Return the zone's name if pandas can look it up. Otherwise the times are stored as UTC."""
     for name in (str(zone), str(getattr(zone, "_filename", "")).partition("zoneinfo/")[2]):
         with contextlib.suppress(LookupError, ValueError, OSError):
             if name and pd.DatetimeTZDtype(tz=name):

@@ -1,4 +1,4 @@
-"""A run's folder: whether it is this run's, what it has already, and what gets added."""
+"""A run's folder: whether it belongs to this call, what it holds already, and what gets added."""
 
 from __future__ import annotations
 
@@ -10,30 +10,287 @@ import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from igsslab.errors import InputError
 from igsslab.runs import environment
 from igsslab.runs.evaluation import Outcome
+from igsslab.runs.journal.built_in import is_versioned_model
 from igsslab.runs.journal.codec import Packer, Types, pack, unpack
+from igsslab.runs.journal.comparison import compare, listing
 from igsslab.runs.journal.database import Entry, Reader, Writer, damaged, has_journal
-from igsslab.runs.journal.description import RunDescription, differences, versions
-from igsslab.runs.partial import Lead, Partial, Row
+from igsslab.runs.journal.description import RunDescription, versions
+from igsslab.runs.journal.fingerprint import fingerprint, has_label
+from igsslab.runs.partial import BestSoFar, Partial, Row
 from igsslab.seeds import resolve_seed
 
 RunDir = str | os.PathLike[str] | None
 
+# Relative. A rule of thumb for how differently another processor may round a search's candidates.
+CANDIDATE_TOLERANCE = 1e-8
+
+
+class OtherPathError(InputError):
+    """The search asks for another candidate than it did when the journal was written."""
+
+
+class StoredRun(NamedTuple):
+    """What a folder holds: any `result`, the run as far as it came, and whether it ended."""
+
+    result: Any | None
+    partial: Partial
+    is_finished: bool
+
 
 def as_folder(run_dir: Any) -> Path:
+    """Return the user's `run_dir` as an absolute path, or raise if it cannot be a folder."""
     if not isinstance(run_dir, str | os.PathLike) or not str(run_dir).strip():
         raise InputError(f"run_dir must be the path of a folder, not {run_dir!r:.80}.")
-    if (folder := Path(run_dir).expanduser().absolute()).exists() and not folder.is_dir():
+    folder = Path(run_dir).expanduser().absolute()
+    if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. run_dir must be a folder.")
     return folder
 
 
+def read_run(folder: Path, types: Types) -> StoredRun:
+    """Return what a folder holds, with no need for the model. `types` rebuilds the result."""
+    if not has_journal(folder):
+        raise InputError(
+            f"There is no run in {folder}. Give the folder that was passed as run_dir."
+        )
+    with contextlib.closing(Reader(folder)) as reader:
+        reader.check_structure()
+        values = reader.values
+        entries = list(reader.entries())  # read even if they are not needed, to check them
+    if "result" in values:
+        entries = []
+    with _decoding(folder):
+        header = unpack(values["problem"])
+        rows = [
+            Row(entry.number, unpack(entry.candidate), entry.seed, _outcome(entry))
+            for entry in entries
+        ]
+        best = BestSoFar(*unpack(values["best"], types)) if "best" in values else BestSoFar()
+        partial = Partial(
+            **{name: header[name] for name in ("kind", "seed", "settings", "versions")},
+            best=best.answer,
+            error=best.error,
+            cautions=_cautions(values),
+            calls=sum(entry.calls for entry in entries),
+            _rows=lambda: rows,
+        )
+        result = unpack(values["result"], types) if "result" in values else None
+    return StoredRun(result, partial, "finished" in values)
+
+
+class RunFolder:
+    """The folder of a run that is about to start or resume. Get one from `RunFolder.open`.
+
+    Attributes:
+        path: Where it is.
+        header: The run's `kind`, `seed`, `settings` and `versions`, from when it first started.
+        result: The stored result, if there is one. Then no work is left.
+        is_new, is_finished: Whether the folder held no run, and whether it held one that ended.
+        cautions: Sentences on what the stored run noticed about the model.
+        unchecked: The parts of the model that could not be compared with the stored run's.
+        evaluation_seconds: About how long one of the stored evaluations took, if that is known.
+        stored_count, added_count: The evaluations that it held, and those added since.
+    """
+
+    def __init__(self, description: RunDescription, seed: int, types: Types) -> None:
+        self.path = Path()
+        self.header = description.header(seed)
+        self.result: Any | None = None
+        self.is_new = True
+        self.is_finished = False
+        self.cautions: tuple[str, ...] = ()
+        self.unchecked: list[str] = []
+        self.evaluation_seconds: float | None = None
+        self.stored_count = 0
+        self.added_count = 0
+        self._inputs = description.inputs
+        self._fingerprint = fingerprint(description.inputs)
+        self._types = types
+        self._changing: set[str] = set()
+        self._entries: dict[int, Entry] = {}
+        self._writer: Writer | None = None
+        self._in_notebook_store = False
+
+    @classmethod
+    def open(
+        cls, run_dir: RunDir, description: RunDescription, seed: int | None, types: Types
+    ) -> RunFolder | None:
+        """Open `run_dir`, or else a folder in the store of `igsslab run`, if there is a store.
+
+        Returns None if the run is not to be stored. With no seed, a stored run's is taken.
+        """
+        store = None if seed is None else environment.store()
+        if run_dir is None and store is None:
+            return None
+        folder = cls(description, resolve_seed(seed), types)
+        if run_dir is None and store is not None:
+            # Named after everything that the result depends on, so that an edit starts a new run.
+            everything = [folder.header, folder._fingerprint.parts, _installed_code()]
+            key = hashlib.sha256(pack(everything)).hexdigest()[:20]
+            folder.path = store.absolute() / f"{description.kind}-{key}"
+            folder._in_notebook_store = True
+        else:
+            folder.path = as_folder(run_dir)
+        folder._read(any_seed=seed is None)
+        if folder.result is None:
+            folder._start_writing(any_seed=seed is None)
+        return folder
+
+    def _read(self, any_seed: bool) -> None:
+        """Take over the folder's run, if it has one. Raise if that is of another call."""
+        if not has_journal(self.path):
+            return
+        with contextlib.closing(Reader(self.path)) as reader:
+            reader.check_structure()
+            values = reader.values
+            self._entries = {entry.number: entry for entry in reader.entries()}
+        with _decoding(self.path):
+            stored = unpack(values["problem"])
+            self._changing = set(unpack(values.get("changing", b"[]")))
+            wanted = self.header | {"seed": stored["seed"]} if any_seed else self.header
+            comparison = compare(stored, wanted, self._fingerprint, self._changing)
+        self.header = stored
+        if comparison.differences:
+            raise InputError(
+                f"{self.path} holds a different problem: {listing(comparison.differences)}."
+                f"{self.other_versions()} {self.advice}"
+            )
+        self.is_new = False
+        self.is_finished = "finished" in values
+        self.unchecked = comparison.unchecked
+        self.stored_count = len(self._entries)
+        with _decoding(self.path):
+            self.cautions = _cautions(values)
+            self.evaluation_seconds = unpack(values.get("seconds", b"null"))
+            if "result" in values and unpack(values["finished"])["exact"]:
+                self.result = unpack(values["result"], self._types)
+
+    def _start_writing(self, any_seed: bool) -> None:
+        self._writer = Writer(self.path)
+        try:
+            # Another writer may have come and gone before this one had the lock.
+            if self.is_new:
+                self._read(any_seed)
+            else:
+                with contextlib.closing(Reader(self.path)) as reader:
+                    if reader.count() != self.stored_count:
+                        self._read(any_seed)
+            if self.is_new:
+                hashes = {
+                    "fingerprints": self._fingerprint.parts,
+                    "sources": self._fingerprint.sources,
+                }
+                self._writer.create(pack(self.header | hashes))
+        except BaseException:
+            self._writer.close()
+            raise
+
+    @property
+    def model_may_change_unseen(self) -> bool:
+        """Whether the run has a model that is neither built in nor vouched for by a label."""
+        model = self._inputs.get("model")
+        return not (model is None or has_label(model) or is_versioned_model(model))
+
+    @property
+    def advice(self) -> str:
+        """What to tell a user whose call is refused."""
+        if self._in_notebook_store:
+            return "Undo the change to resume it, or start again with igsslab run --fresh."
+        return "It was left as it is. Undo the change to resume it, or choose another run_dir."
+
+    def other_versions(self) -> str:
+        """Return a sentence on the versions that have changed since the run started, if any."""
+        stored = self.header["versions"].items()
+        other = [f"{name} {version}" for name, version in stored if versions().get(name) != version]
+        return f" It was made with other versions: {', '.join(other)}." if other else ""
+
+    def holds(self, number: int) -> bool:
+        """Return whether the evaluation with this number is waiting to be replayed."""
+        return number in self._entries
+
+    def replay(self, number: int, candidate: Mapping[str, Any], seed: int) -> Outcome:
+        """Return a stored outcome, provided that the search is asking the same as it did then."""
+        entry = self._entries.pop(number)
+        if entry.seed != seed or not _same_candidate(pack(candidate), entry.candidate):
+            raise OtherPathError(
+                f"The search no longer takes the path stored in {self.path}, from evaluation "
+                f"{number} on.{self.other_versions()} Resume it with the versions "
+                "and the kind of processor that started it, or choose another run_dir. "
+                "igsslab.load still opens it."
+            )
+        return _outcome(entry)
+
+    def add(self, row: Row, calls: int) -> None:
+        """Store a finished evaluation, which took this many calls of the model."""
+        assert self._writer
+        entry = Entry(
+            number=row.number,
+            seed=row.seed,
+            calls=int(calls),
+            score=float(row.outcome.score) + 0.0,  # SQLite turns -0.0 into 0.0, so we do too
+            failure=row.outcome.failure,
+            unusable=int(row.outcome.unusable),
+            candidate=pack(row.candidate),
+            details=pack(row.outcome.details),
+        )
+        self._writer.add(entry)
+        self.added_count += 1
+
+    def save_best(self, best: BestSoFar) -> None:
+        """Store the best answer so far, for `igsslab.load` to show."""
+        self._put("best", list(best))
+
+    def save_cautions(self, cautions: tuple[str, ...]) -> None:
+        """Store what the run has noticed about the model."""
+        self._put("cautions", list(cautions))
+
+    def save_evaluation_seconds(self, seconds: float) -> None:
+        """Store how long an evaluation took, so that a later call knows the cost of a repeat."""
+        self._put("seconds", seconds)
+
+    def save_changing_parts(self) -> None:
+        """Store what the model alters as it runs, such as a counter, for a resume to excuse."""
+        if self._in_notebook_store:  # where a changed part means another folder in any case
+            return
+        before = self._fingerprint.parts
+        now = fingerprint(self._inputs).parts
+        changing = {name for name in before | now if before.get(name) != now.get(name)}
+        if not changing <= self._changing:
+            self._changing |= changing
+            # A finished run has no writer, but its model may have run to repeat evaluations.
+            self._writer = self._writer or Writer(self.path)
+            self._put("changing", sorted(self._changing))
+
+    def finish(self, result: Any | None) -> list[str]:
+        """Store the result. Return the names of the types in it that could only be described."""
+        assert self._writer
+        packer = Packer(self._types)
+        packed = packer.pack(result)
+        self._put("finished", {"exact": not packer.lost})
+        if result is not None:
+            self._writer.put("result", packed)
+            if self._in_notebook_store and not packer.lost:
+                self._writer.drop_evaluations()  # to keep the store small
+        return packer.lost
+
+    def close(self, discard: bool = False) -> None:
+        """Release the folder. With `discard`, delete its journal too."""
+        if self._writer:
+            self._writer.close(discard)
+
+    def _put(self, name: str, value: Any) -> None:
+        assert self._writer
+        self._writer.put(name, pack(value, self._types))
+
+
 @contextlib.contextmanager
 def _decoding(folder: Path) -> Iterator[None]:
+    """Report a value that cannot be unpacked as damage to the journal."""
     try:
         yield
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -48,33 +305,9 @@ def _cautions(values: Mapping[str, bytes]) -> tuple[str, ...]:
     return tuple(unpack(values.get("cautions", b"[]")))
 
 
-def read_run(folder: Path, types: Types) -> tuple[Any | None, Partial, bool]:
-    """The stored result if there is one, the run as far as it came, and whether it ended."""
-    if not has_journal(folder):
-        raise InputError(
-            f"There is no run in {folder}. Give the folder that was passed as run_dir."
-        )
-    with contextlib.closing(Reader(folder)) as reader:
-        values = reader.values
-        entries = [] if "result" in values else list(reader.entries())
-    with _decoding(folder):
-        header = unpack(values["problem"])
-        rows = [Row(e.number, unpack(e.candidate), e.seed, _outcome(e)) for e in entries]
-        lead = Lead(*unpack(values["best"], types)) if "best" in values else Lead()
-        partial = Partial(
-            **{name: header[name] for name in ("kind", "seed", "settings", "versions")},
-            **lead._asdict(),
-            cautions=_cautions(values),
-            calls=sum(entry.calls for entry in entries),
-            _rows=lambda: rows,
-        )
-        result = unpack(values["result"], types) if "result" in values else None
-    return result, partial, "finished" in values
-
-
 @cache
-def _own_code() -> str:
-    """Of igsslab's source, and of the name and version of every installed package."""
+def _installed_code() -> str:
+    """Return a hash of igsslab's source, and of the name and version of each installed package."""
     package = Path(__file__).parents[2]
     sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
     installed = sorted(
@@ -83,140 +316,14 @@ def _own_code() -> str:
     return hashlib.sha256(b"".join(sources) + repr(installed).encode()).hexdigest()
 
 
-class RunFolder:
-    """Open one with `RunFolder.open`. If it has a `result`, there is nothing left to do."""
-
-    def __init__(
-        self, folder: Path, problem: RunDescription, header: dict[str, Any], types: Types
-    ) -> None:
-        self.folder, self.header, self.result = folder, header, None
-        self.added, self.is_new = 0, True
-        self._problem, self._types, self._at_start = problem, types, header["fingerprints"]
-        self.cautions: tuple[str, ...] = ()
-        self._changing: set[str] = set()
-        self._writer: Writer | None = None
-        self._keeps_evaluations = True
-
-    @classmethod
-    def open(
-        cls, run_dir: RunDir, problem: RunDescription, seed: int | None, types: Types
-    ) -> RunFolder | None:
-        """None if the run is not to be stored. With no seed, a stored run's is taken."""
-        store = None if seed is None else environment.store()
-        if run_dir is None and store is None:
-            return None
-        header = problem.header(resolve_seed(seed)) | {"fingerprints": problem.fingerprints()}
-        if run_dir is None and store is not None:
-            # Named after everything that the result depends on, so it can never be stale.
-            key = hashlib.sha256(pack([header, _own_code()])).hexdigest()[:20]
-            ledger = cls(store.absolute() / f"{problem.kind}-{key}", problem, header, types)
-            ledger._keeps_evaluations = False
-        else:
-            ledger = cls(as_folder(run_dir), problem, header, types)
-        checked = ledger._check(seed is None)
-        if ledger.result is None:
-            ledger._writer = Writer(ledger.folder)
-            try:
-                if not checked:  # another writer may have come and gone meanwhile
-                    ledger._check(seed is None)
-                ledger._writer.open(pack(ledger.header))
-            except BaseException:
-                ledger._writer.close()
-                raise
-        return ledger
-
-    def _check(self, any_seed: bool) -> bool:
-        """Take on the folder's run, if it has one."""
-        if not has_journal(self.folder):
-            return False
-        with contextlib.closing(Reader(self.folder)) as reader:
-            values = reader.values
-        with _decoding(self.folder):
-            stored = unpack(values["problem"])
-            self._changing = set(unpack(values.get("changing", b"[]")))
-            self.cautions = _cautions(values)
-            wanted = self.header | ({"seed": stored["seed"]} if any_seed else {})
-            different = differences(stored, wanted, self._changing)
-        if different:
-            raise InputError(
-                f"{self.folder} holds a different problem: {different}.{_other_versions(stored)} "
-                "It was left as it is. Undo the change to resume it, or choose another run_dir."
-            )
-        self.header, self.is_new = stored, False
-        if "result" in values and unpack(values["finished"])["exact"]:
-            with _decoding(self.folder):
-                self.result = unpack(values["result"], self._types)
+def _same_candidate(packed: bytes, stored: bytes) -> bool:
+    if packed == stored:
         return True
-
-    def recorded(self, numbers: range) -> dict[int, Entry]:
-        assert self._writer
-        return {entry.number: entry for entry in self._writer.entries(numbers)}
-
-    def replay(self, entry: Entry, candidate: Mapping[str, Any], seed: int) -> Outcome:
-        """The stored outcome, provided that the search is asking the same as it did then."""
-        packed = pack(candidate)
-        if entry.seed != seed or not (
-            packed == entry.candidate or _alike(unpack(packed), unpack(entry.candidate))
-        ):
-            raise InputError(
-                f"The search no longer takes the path stored in {self.folder}, from evaluation "
-                f"{entry.number} on.{_other_versions(self.header)} Resume it with the versions "
-                "and the kind of processor that started it, or choose another run_dir. "
-                "igsslab.load still opens it."
-            )
-        return _outcome(entry)
-
-    def add(self, row: Row, calls: int) -> None:
-        assert self._writer
-        outcome = row.outcome
-        fields = float(outcome.score) + 0.0, outcome.failure, int(outcome.unusable)
-        packed = pack(row.candidate), pack(outcome.details)
-        self._writer.add(Entry(row.number, row.seed, int(calls), *fields, *packed))
-        self.added += 1
-
-    def note_lead(self, lead: Lead) -> None:
-        assert self._writer
-        self._writer.put("best", pack(list(lead), self._types))
-
-    def note_cautions(self, cautions: tuple[str, ...]) -> None:
-        assert self._writer
-        self._writer.put("cautions", pack(list(cautions)))
-
-    def note_changes(self) -> None:
-        """Find what the model alters as it runs, such as a counter, which a resume must excuse."""
-        before, now = self._at_start, self._problem.fingerprints()
-        changing = {name for name in before | now if before.get(name) != now.get(name)}
-        if self._writer and not changing <= self._changing:
-            self._changing |= changing
-            self._writer.put("changing", pack(sorted(self._changing)))
-
-    def finish(self, result: Any | None) -> list[str]:
-        """Return the types in the result that could only be described."""
-        assert self._writer
-        packer = Packer(self._types)
-        packed = packer.pack(result)
-        self._writer.put("finished", pack({"exact": not packer.lost}))
-        if result is not None:
-            self._writer.put("result", packed)
-            if not (self._keeps_evaluations or packer.lost):
-                self._writer.drop_evaluations()
-        return packer.lost
-
-    def close(self, discard: bool = False) -> None:
-        if self._writer:
-            self._writer.close(discard)
+    one, other = unpack(packed), unpack(stored)
+    return one.keys() == other.keys() and all(_same_value(one[key], other[key]) for key in one)
 
 
-def _other_versions(stored: Mapping[str, Any]) -> str:
-    other = [f"{n} {v}" for n, v in stored["versions"].items() if versions().get(n) != v]
-    return f" It was made with other versions: {', '.join(other)}." if other else ""
-
-
-def _alike(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    """Another processor may round the last digits differently."""
-    return one.keys() == other.keys() and all(
-        math.isclose(value, other[name], rel_tol=1e-8)
-        if isinstance(value, float) and isinstance(other[name], float)
-        else pack(value) == pack(other[name])
-        for name, value in one.items()
-    )
+def _same_value(one: Any, other: Any) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=CANDIDATE_TOLERANCE)
+    return pack(one) == pack(other)

@@ -2,9 +2,13 @@ import pytest
 
 from igsslab import Rule
 from igsslab.models import Coagulation, Influenza, StationSim, Town
-from igsslab.runs.journal.fingerprint import fingerprint
+from igsslab.runs.journal.fingerprint import fingerprint as whole_fingerprint
 
 TOWN = Town.synthetic(50, 1, 2)
+
+
+def fingerprint(name, value):
+    return whole_fingerprint({name: value}).parts
 
 
 def with_private_attributes_renamed(model):

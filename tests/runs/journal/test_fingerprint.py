@@ -68,7 +68,7 @@ model = functools.partial(Model(4), np.arange(5))
 def parts(source):
     cell = {"__name__": "__main__"}
     exec(compile(source, "<cell>", "exec", dont_inherit=True), cell)
-    return fingerprint("model", cell["model"])
+    return fingerprint({"model": cell["model"]}).parts
 
 
 @pytest.fixture(autouse=True)
@@ -130,7 +130,7 @@ def test_reading_a_graph_or_a_matrix_does_not_count():
 
 def test_another_process_agrees(tmp_path):
     imports = "from igsslab.runs.journal.fingerprint import *"
-    code = f"{CELL}\n{imports}\nprint(fingerprint('model', model))"
+    code = f"{CELL}\n{imports}\nprint(fingerprint({{'model': model}}).parts)"
     environment = os.environ | {"PYTHONHASHSEED": "7"}
     printed = subprocess.check_output(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, text=True

@@ -1,6 +1,7 @@
 """The stored runs are from released versions. Never remake them; add new ones beside them."""
 
 import contextlib
+import dataclasses
 import datetime
 import json
 import shutil
@@ -18,10 +19,10 @@ from hypothesis.extra import numpy as arrays
 import igsslab
 from igsslab import InputError
 from igsslab.methods import stored_types
-from igsslab.runs.journal.codec import Packer, unpack
+from igsslab.runs.journal.codec import Packer, pack, unpack
 from tests.runs.jobs import assert_same, calibrate
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def round_trip(value):
@@ -114,6 +115,27 @@ def test_runs_of_earlier_versions_open_whole(folder, tmp_path):
     assert {name: summary(run).get(name) for name in expected} == expected
     if hasattr(run, "plot"):
         assert run.plot().axes
+
+
+@pytest.mark.parametrize("tag", stored_types.STORED_CLASSES)
+def test_every_field_of_a_stored_class_has_a_stored_name(tag):
+    stored = stored_types.STORED_CLASSES[tag]
+    fields = [field.name for field in dataclasses.fields(stored.load())]
+    assert sorted(stored.fields.values()) == sorted(fields), "Update STORED_CLASSES"
+
+
+def test_a_renamed_field_keeps_its_stored_name(monkeypatch):
+    as_released = b'{"Bound":{"dict":[["low",1.0],["high",2.0],["scale","log"]]}}\0'
+    stored = stored_types.STORED_CLASSES["Bound"]
+    old = stored.load()
+    new = dataclasses.make_dataclass(old.__name__, ["lowest", "high", "scale"])
+    new.__module__ = old.__module__
+    monkeypatch.setattr(f"{old.__module__}.{old.__name__}", new)
+    renamed = dataclasses.replace(stored, renamed={"low": "lowest"})
+    monkeypatch.setitem(stored_types.STORED_CLASSES, "Bound", renamed)
+    bound = unpack(as_released, stored_types)
+    assert bound == new(lowest=1.0, high=2.0, scale="log")
+    assert pack(bound, stored_types) == as_released
 
 
 def test_a_journal_can_be_read_as_documented(tmp_path):

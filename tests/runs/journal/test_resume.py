@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ import pytest
 import igsslab
 from igsslab import InputError, ModelError, Swarm
 from igsslab.runs.journal import database as journal
+from igsslab.runs.journal.repeats import MOST_REPEATS
 from tests.runs import jobs
 from tests.runs.jobs import JOBS, assert_same, calibrate, decay
 
@@ -75,7 +77,7 @@ def test_a_model_that_counts_its_calls_is_still_the_same_model(tmp_path):
     with pytest.raises(KeyboardInterrupt, match="best so far"):
         calibrate(model, run_dir=tmp_path, seed=None)
     fit = calibrate(model, run_dir=tmp_path, seed=None)
-    assert len(calls) == len(fit.history) + 1
+    assert 1 <= len(calls) - (len(fit.history) + 1) <= MOST_REPEATS
     assert_same(fit.history, calibrate(seed=fit.seed).history)
 
 
@@ -136,7 +138,7 @@ calibrate(model, run_dir="run", workers=int(sys.argv[1]))
 
 
 def start(folder, workers=1, room=0):
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])}
     command = [sys.executable, "-c", SCRIPT, str(workers), str(room)]
     return subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.PIPE, text=True)
 
@@ -145,19 +147,24 @@ def calls_in(folder):
     return (folder / "calls").stat().st_size if (folder / "calls").exists() else 0
 
 
+@cache
+def uninterrupted_history():
+    return calibrate().history
+
+
 def check_that_it_resumes(folder, in_flight):
     assert not igsslab.load(folder / "run").finished
     with start(folder) as process:
         assert process.communicate()[1] == ""
     history = igsslab.load(folder / "run").history
-    assert_same(history, calibrate().history)
-    assert len(history) <= calls_in(folder) <= len(history) + in_flight
+    assert_same(history, uninterrupted_history())
+    assert len(history) <= calls_in(folder) <= len(history) + in_flight + MOST_REPEATS
 
 
 @posix_only
 @pytest.mark.parametrize(("how", "workers"), [("SIGKILL", 1), ("SIGKILL", 2), ("SIGINT", 2)])
 @pytest.mark.usefixtures("interruptible")
-def test_a_killed_run_repeats_only_what_was_in_flight(tmp_path, how, workers):
+def test_a_killed_run_loses_only_what_was_in_flight(tmp_path, how, workers):
     with start(tmp_path, workers) as process:
         while calls_in(tmp_path) < 25 and process.poll() is None:
             time.sleep(0.005)

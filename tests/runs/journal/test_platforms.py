@@ -24,7 +24,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="forks, or makes link
 
 def python(code, *arguments):
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    return subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True, text=True)
 
 
 def at_call(number, action):
