@@ -38,7 +38,7 @@ def upgrade_python(monkeypatch):
         monkeypatch.setitem(versions(), "python", "3.99.0")
         extra = [bytecode.Instruction("NEW", None)]
         monkeypatch.setattr(
-            bytecode, "instructions_of", lambda code: extra + [*instructions_of(code)]
+            bytecode, "instructions_of", lambda code: [*extra, *instructions_of(code)]
         )
 
     return upgrade

@@ -9,6 +9,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -154,8 +155,8 @@ def uninterrupted_history():
 
 def check_that_it_resumes(folder, in_flight):
     assert not igsslab.load(folder / "run").finished
-    with start(folder) as process:
-        assert process.communicate()[1] == ""
+    with contextlib.chdir(folder), mock.patch("sys.argv", ["-c", "1", "0"]):
+        exec(SCRIPT, {"__name__": "__main__"})
     history = igsslab.load(folder / "run").history
     assert_same(history, uninterrupted_history())
     assert len(history) <= calls_in(folder) <= len(history) + in_flight + MOST_REPEATS
