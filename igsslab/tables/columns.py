@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, one_of
-from igsslab.tables.numbers import is_number
+from igsslab.tables.notation.numbers import is_number
 
 
 def tidy_name(name: object) -> str:

@@ -9,11 +9,11 @@ import pandas as pd
 
 from igsslab.errors import InputError, one_of
 from igsslab.tables.columns import find_column, match_name, numbers_in, tidy_name
+from igsslab.tables.notation.weeks import is_week, week_start
 from igsslab.tables.read import TableSource, read_table
-from igsslab.tables.read_time import FIRST_FLU_WEEK
-from igsslab.tables.time_axis import TimeAxis
+from igsslab.tables.time.axis import TimeAxis
+from igsslab.tables.time.read import FIRST_FLU_WEEK
 from igsslab.tables.time_series import TimeSeries
-from igsslab.tables.weeks import is_week, week_start
 
 _USUAL_COLUMN = "ILITOTAL"
 

@@ -9,13 +9,13 @@ from typing import TypeAlias
 import pandas as pd
 
 from igsslab.errors import InputError, one_of
-from igsslab.tables import cells
-from igsslab.tables.bulk import read_bulk, sample_ends
-from igsslab.tables.column_types import typed_columns
 from igsslab.tables.columns import tidy_name
-from igsslab.tables.exports import fill_constants, from_export, from_vensim_dat
+from igsslab.tables.files import cells
+from igsslab.tables.files.bulk import read_bulk, sample_ends
+from igsslab.tables.files.column_types import typed_columns
+from igsslab.tables.files.exports import fill_constants, from_export, from_vensim_dat
+from igsslab.tables.files.layout import Layout, find_table
 from igsslab.tables.headers import is_unnamed, unit_of
-from igsslab.tables.layout import Layout, find_table
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 _ANSWERS = {"": None, "true": True, "false": False}
@@ -77,7 +77,7 @@ def _read_file(
 ) -> pd.DataFrame:
     raw = _read_bytes(path)
     if raw.startswith(b"PK\x03\x04"):
-        from igsslab.tables.workbook import read_workbook  # openpyxl is slow to load
+        from igsslab.tables.files.workbook import read_workbook  # openpyxl is slow to load
 
         found = read_workbook(raw, sheet)
     elif sheet is not None:

@@ -12,12 +12,12 @@ import pandas as pd
 
 from igsslab.errors import InputError
 from igsslab.tables.columns import is_text, match_name, tidy_name
-from igsslab.tables.counters import read_count
-from igsslab.tables.dates import is_date
 from igsslab.tables.headers import names_a_run, unit_of
-from igsslab.tables.numbers import is_number
-from igsslab.tables.periods import is_period
-from igsslab.tables.read_time import holds_calendar_labels
+from igsslab.tables.notation.counters import read_count
+from igsslab.tables.notation.dates import is_date
+from igsslab.tables.notation.numbers import is_number
+from igsslab.tables.notation.periods import is_period
+from igsslab.tables.time.find import holds_calendar_labels
 
 FEWEST_PERIODS_ACROSS = 3
 MOST_KEYS = 3  # columns of names that together tell the series apart

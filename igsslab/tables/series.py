@@ -10,9 +10,10 @@ import pandas as pd
 from igsslab.errors import InputError
 from igsslab.tables.columns import match_name
 from igsslab.tables.read import TableSource, read_table
-from igsslab.tables.read_time import NotTimesError, find_time
 from igsslab.tables.reshape import from_wide
-from igsslab.tables.time_axis import MOST_PERIODS_A_ROW
+from igsslab.tables.time.axis import MOST_PERIODS_A_ROW
+from igsslab.tables.time.find import find_time
+from igsslab.tables.time.read import NotTimesError
 from igsslab.tables.time_series import TimeSeries, index_as_column, listed, read_one_run
 
 

@@ -21,9 +21,10 @@ from igsslab.tables.columns import (
 )
 from igsslab.tables.headers import is_unnamed, names_a_run, names_a_seed, unit_of
 from igsslab.tables.read import read_table
-from igsslab.tables.read_time import find_time, has_calendar_index, read_time
 from igsslab.tables.reshape import Reshaped, from_long, from_wide, without_agents
-from igsslab.tables.time_axis import TimeAxis
+from igsslab.tables.time.axis import TimeAxis
+from igsslab.tables.time.find import find_time, has_calendar_index
+from igsslab.tables.time.read import read_time
 
 MOST_LISTED = 8  # names or lines in one sentence
 NOTHING_DROPPED = "Nothing was dropped."

@@ -14,7 +14,7 @@ from igsslab.errors import InputError
 from igsslab.methods.dynamics.data import MOST_VARIABLES
 from igsslab.tables.columns import is_text
 from igsslab.tables.headers import names_a_run
-from igsslab.tables.read_time import find_time
+from igsslab.tables.time.find import find_time
 from igsslab.tables.time_series import read_each_run
 from igsslab.widgets import parts
 

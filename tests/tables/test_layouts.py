@@ -11,7 +11,7 @@ import xlsxwriter
 import igsslab
 from igsslab import InputError
 from igsslab.methods.dynamics.data import read_runs
-from igsslab.tables import bulk, cells
+from igsslab.tables.files import bulk, cells
 
 DAYS = range(10)
 SHEEP, WOLVES = [120 + 7 * day for day in DAYS], [150 - day**2 for day in DAYS]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import igsslab
 from igsslab import InputError
-from igsslab.tables import cells
+from igsslab.tables.files import cells
 
 CLEAN = (
     "Date,Région,cases,rate\n2020-01-05,NA,1200,0.5\n2020-01-19,Süd,87,\n2020-02-02,X,3,1234.25\n"

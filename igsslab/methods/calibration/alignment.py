@@ -13,9 +13,10 @@ from igsslab.errors import InputError
 from igsslab.methods.calibration.observations import Observations
 from igsslab.tables.columns import match_name
 from igsslab.tables.headers import unit_of
-from igsslab.tables.periods import YEARS
+from igsslab.tables.notation.periods import YEARS
 from igsslab.tables.read import read_table
-from igsslab.tables.read_time import find_time, read_time
+from igsslab.tables.time.find import find_time
+from igsslab.tables.time.read import read_time
 
 ENDED_EARLY = "The run ended early"
 

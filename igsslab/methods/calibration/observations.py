@@ -14,8 +14,9 @@ from igsslab.errors import InputError
 from igsslab.tables.columns import find_column, match_name, numbers_in
 from igsslab.tables.headers import is_unnamed, unit_of
 from igsslab.tables.read import read_table
-from igsslab.tables.read_time import NotTimesError, find_time, has_calendar_index
-from igsslab.tables.time_axis import TimeAxis
+from igsslab.tables.time.axis import TimeAxis
+from igsslab.tables.time.find import find_time, has_calendar_index
+from igsslab.tables.time.read import NotTimesError
 from igsslab.tables.time_series import index_as_column, read_one_run
 
 

@@ -13,7 +13,8 @@ from igsslab.models.station.curves import STATISTICS, curves_table
 from igsslab.tables.columns import find_column, is_text, match_name, numbers_in
 from igsslab.tables.headers import is_unnamed, names_a_run
 from igsslab.tables.read import TableSource, read_table
-from igsslab.tables.read_time import find_time, read_time
+from igsslab.tables.time.find import find_time
+from igsslab.tables.time.read import read_time
 
 _STEP, _EXIT, _RUN = (
     ("step", "time", "t", "time_step", "tick"),

@@ -13,9 +13,9 @@ from itertools import islice, pairwise
 from typing import Any
 
 from igsslab.errors import InputError
-from igsslab.tables.dates import is_date
 from igsslab.tables.headers import unit_of
-from igsslab.tables.numbers import is_number
+from igsslab.tables.notation.dates import is_date
+from igsslab.tables.notation.numbers import is_number
 
 MAX_BYTES = 200_000_000
 MAX_CELLS = 20_000_000

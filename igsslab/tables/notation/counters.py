@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from igsslab.tables.dates import MONTH
 from igsslab.tables.headers import unit_of
+from igsslab.tables.notation.dates import MONTH
 
 # The numbers after which each unit may start again.
 CYCLES = {

@@ -9,13 +9,13 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from igsslab.errors import InputError
-from igsslab.tables.cells import Cells
 from igsslab.tables.columns import plain_name, tidy_name
-from igsslab.tables.counters import read_count
-from igsslab.tables.dates import is_date
+from igsslab.tables.files.cells import Cells
 from igsslab.tables.headers import unit_of
-from igsslab.tables.numbers import MISSING, is_number
-from igsslab.tables.periods import is_period
+from igsslab.tables.notation.counters import read_count
+from igsslab.tables.notation.dates import is_date
+from igsslab.tables.notation.numbers import MISSING, is_number
+from igsslab.tables.notation.periods import is_period
 
 Row = tuple[int, list[Any]]
 

@@ -10,8 +10,8 @@ from itertools import islice, takewhile
 from typing import Any
 
 from igsslab.errors import InputError
-from igsslab.tables.cells import Cells
-from igsslab.tables.numbers import is_number
+from igsslab.tables.files.cells import Cells
+from igsslab.tables.notation.numbers import is_number
 
 RUN, STEP = "[run number]", "[step]"
 _DATA_ROWS = ("[all run data]", "[initial & final values]", "[final value]", "[final values]")

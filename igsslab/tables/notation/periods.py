@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.tables.dates import MONTH, full_years, is_date
 from igsslab.tables.headers import unit_of
-from igsslab.tables.weeks import week_dates
+from igsslab.tables.notation.dates import MONTH, full_years, is_date
+from igsslab.tables.notation.weeks import week_dates
 
 YEARS = range(1500, 2301)  # whole numbers that may be calendar years
 EXCEL_DAYS = range(10_000, 80_000)  # 1927 to 2119; smaller numbers are more likely a count of days

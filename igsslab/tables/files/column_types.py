@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.tables.dates import is_date, to_dates, without_zones
 from igsslab.tables.headers import unit_of
-from igsslab.tables.numbers import MISSING, find_decimal_mark, is_number, to_number
-from igsslab.tables.periods import only_look_like_dates
+from igsslab.tables.notation.dates import is_date, to_dates, without_zones
+from igsslab.tables.notation.numbers import MISSING, find_decimal_mark, is_number, to_number
+from igsslab.tables.notation.periods import only_look_like_dates
 
 
 def typed_columns(

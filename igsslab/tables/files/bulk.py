@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.tables.cells import Cells, split_text
-from igsslab.tables.column_types import typed_columns
-from igsslab.tables.layout import Layout
-from igsslab.tables.numbers import MISSING, find_decimal_mark, is_number, to_number
+from igsslab.tables.files.cells import Cells, split_text
+from igsslab.tables.files.column_types import typed_columns
+from igsslab.tables.files.layout import Layout
+from igsslab.tables.notation.numbers import MISSING, find_decimal_mark, is_number, to_number
 
 SAMPLE_CELLS = 50_000  # from the top; enough to show each column's kind and its decimal mark
 LAST_LINES = 30  # enough for any footnotes

@@ -12,8 +12,8 @@ from typing import Any
 import openpyxl
 
 from igsslab.errors import InputError, one_of
-from igsslab.tables import cells
-from igsslab.tables.cells import Cells, within_limit
+from igsslab.tables.files import cells
+from igsslab.tables.files.cells import Cells, within_limit
 
 
 def read_workbook(raw: bytes, sheet: str | None) -> Cells:

@@ -1,0 +1,1 @@
+"""From bytes to a table: split into cells, find the header, and give each column its type."""

@@ -1,0 +1,1 @@
+"""Numbers, dates, weeks and other periods, in the ways that people write them."""
