@@ -74,16 +74,6 @@ class _Extension(NamedTuple):
     parent: _Fit
 
 
-class _Scoring(NamedTuple):
-    """The numbers with which the kernel scores the extensions of one parent."""
-
-    parent_cost: float
-    parent_error: float
-    observations: float
-    floor: float
-    cutoff: float  # higher scores are of no interest
-
-
 class SubsetSearch:
     """A subset scores `count` times log(its sum of squared residuals + `floor`), plus its costs.
 
@@ -100,13 +90,12 @@ class SubsetSearch:
     ) -> None:
         self._columns = columns
         self._target = target
-        self._costs = Costs(  # with fixed types, so that the kernel compiles only once
-            positive=np.array(costs.positive, float),
-            negative=np.array(costs.negative, float),
-            entry=np.array(costs.entry, float),
-            group=np.array(costs.group, np.int64),
-            family=np.array(costs.family, np.int64),
-            plain=np.array(costs.plain, bool),
+        self._costs = costs
+        self._kernel_costs = (  # with fixed types, so that the kernel compiles only once
+            np.array(costs.positive, float),
+            np.array(costs.negative, float),
+            np.array(costs.entry, float),
+            np.array(costs.group, np.int64),
         )
         self._families = costs.family.tolist()  # a list is faster to index one by one
         self._count = float(count)
@@ -199,10 +188,10 @@ class SubsetSearch:
         buffer = np.empty((len(allowed), 4))
         cutoff = math.inf
         for number, fit in enumerate(beam):
-            scoring = _Scoring(float(fit.cost), float(fit.error), self._count, self._floor, cutoff)
+            scoring = (float(fit.cost), float(fit.error), self._count, self._floor, cutoff)
             chosen = np.array(fit.columns, np.int64)
             rows = _score_extensions(
-                self._costs, scoring, allowed, chosen, fit.overlaps, fit.lengths, buffer
+                self._kernel_costs, scoring, allowed, chosen, fit.overlaps, fit.lengths, buffer
             )
             buffer[:rows, PARENT] = number
             order = np.argpartition(buffer[:rows, SCORE], min(most_a_parent, rows) - 1)
@@ -248,8 +237,8 @@ class SubsetSearch:
 
 @kernel
 def _score_extensions(
-    costs: Costs,
-    scoring: _Scoring,
+    costs: tuple[np.ndarray, ...],
+    scoring: tuple[float, float, float, float, float],
     allowed: np.ndarray,
     chosen: np.ndarray,
     overlaps: np.ndarray,
@@ -258,28 +247,31 @@ def _score_extensions(
 ) -> int:
     """Score adding each `allowed` column to those `chosen`.
 
-    Each that is within the cutoff gets a row of `table`. The number of rows is returned.
+    Each that scores within the cutoff gets a row of `table`. The number of rows is returned.
+    `costs` and `scoring` are plain tuples, since Numba takes named ones more slowly in each call.
     """
+    positive, negative, entry, group = costs
+    parent_cost, parent_error, observations, floor, cutoff = scoring
     # Costs only add to a score. So a column that leaves more than this error cannot be within the
     # cutoff, and most are turned down without taking a logarithm.
-    most_error = math.exp((scoring.cutoff - scoring.parent_cost) / scoring.observations)
+    most_error = math.exp((cutoff - parent_cost) / observations)
     most_error *= 1 + 1e-9  # for rounding
     rows = 0
     for column in allowed:
         gain = overlaps[column] ** 2 / lengths[column]
-        error = max(scoring.parent_error - gain, 0) + scoring.floor
+        error = max(parent_error - gain, 0) + floor
         if not (lengths[column] > INDEPENDENT and error <= most_error):
             continue
-        cost = costs.positive[column] if overlaps[column] >= 0 else costs.negative[column]
-        cost += scoring.parent_cost
+        cost = positive[column] if overlaps[column] >= 0 else negative[column]
+        cost += parent_cost
         group_is_paid = False
         for other in chosen:
-            group_is_paid |= costs.group[other] == costs.group[column]
+            group_is_paid |= group[other] == group[column]
         if not group_is_paid:
-            cost += costs.entry[column]
-        deviance = scoring.observations * math.log(error)
+            cost += entry[column]
+        deviance = observations * math.log(error)
         score = deviance + cost
-        if score <= scoring.cutoff and score < math.inf:
+        if score <= cutoff and score < math.inf:
             table[rows, SCORE] = score
             table[rows, COLUMN] = column
             table[rows, DEVIANCE] = deviance
