@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -13,8 +14,9 @@ import pandas as pd
 from igsslab.errors import InputError
 from igsslab.tables.files.cells import Cells, split_text
 from igsslab.tables.files.column_types import typed_columns
-from igsslab.tables.files.layout import Layout
-from igsslab.tables.notation.numbers import MISSING, find_decimal_mark, is_number, to_number
+from igsslab.tables.files.layout import Body, Layout
+from igsslab.tables.files.options import FileOptions
+from igsslab.tables.notation.numbers import MISSING, decimal_marks, is_number, to_number
 
 SAMPLE_CELLS = 50_000  # from the top; enough to show each column's kind and its decimal mark
 LAST_LINES = 30  # enough for any footnotes
@@ -30,6 +32,7 @@ def sample_ends(text: str, separator: str | None, cells: int) -> Cells | None:
     if lines < 4 * first_lines:
         return None
     head = "".join(line[0] for line in islice(re.finditer(r".*\n", text), first_lines))
+    # Step back over the blank lines at the end, and then over the last lines.
     end = len(text)
     while end and text[end - 1] in f" \r\n{separator}":
         end -= 1
@@ -44,52 +47,55 @@ def sample_ends(text: str, separator: str | None, cells: int) -> Cells | None:
     return Cells(top.rows + bottom.rows, numbers, separator, quoted=top.quoted)
 
 
-def read_bulk(
-    text: str, sample: Layout, separator: str | None, decimal: str | None, dayfirst: bool | None
-) -> dict[str, pd.Series]:
-    """All the rows of the table that `sample` shows the ends of."""
-    assert sample.body
-    first, last, places = sample.body
-    raw = text.encode()
-    end = len(raw)
-    for _ in range(raw.count(b"\n") + 1 - last):
-        end = raw.rfind(b"\n", 0, end)
-    start = sum(map(len, islice(io.BytesIO(raw), first - 1)))
-    raw = raw[start:end]
-    numbers = _plain_numbers(sample, separator, decimal)
-    marks = {mark for mark in numbers.values() if mark}
-    mark = decimal or (min(marks) if len(marks) == 1 else ".")
-    as_text = [name for name in places if numbers.get(name, "") not in (mark, None)]
-    table = _read_csv(raw, places, separator, mark, as_text, first)
+def read_bulk(text: str, sample: Layout, options: FileOptions) -> dict[str, pd.Series]:
+    """All the columns of the table that `sample` shows the ends of.
+
+    pandas converts the columns of plain numbers. It reads the others as text, for `typed_columns`.
+    """
+    body = sample.body
+    assert body
+    raw = _lines_between(text.encode(), body.first, body.last)
+    mark_of = _plain_numbers(sample, options)
+    marks = {mark for mark in mark_of.values() if mark}
+    decimal = options.decimal or (min(marks) if len(marks) == 1 else ".")
+    for_pandas = [name for name, mark in mark_of.items() if mark in (decimal, None)]
+    as_text = [name for name in body.places if name not in for_pandas]
+    table = _read_csv(raw, body, options.separator, decimal, as_text)
+
     # Further down, a column may have a word in it, or a 1.234 that the sample does not settle.
-    unsettled = not (decimal or separator == "," or mark in numbers.values())
-    surprises = [
-        name
-        for name, cells in table.items()
-        if name not in as_text and cells.dtype.kind not in ("iu" if unsettled else "iuf")
-    ]
+    decimal_is_certain = options.decimal or options.separator == "," or decimal in marks
+    trusted_kinds = "iuf" if decimal_is_certain else "iu"
+    surprises = [name for name in for_pandas if table[name].dtype.kind not in trusted_kinds]
     if surprises:
         as_text += surprises
-        table = _read_csv(raw, places, separator, mark, as_text, first)
-    if len(places) > 1:
+        table = _read_csv(raw, body, options.separator, decimal, as_text)
+    if len(body.places) > 1:  # in a single column, a blank row is a gap
         empty = table.isna()
         empty[as_text] = table[as_text] == ""
         table = table[~empty.all(axis=1)].reset_index(drop=True)
+    if marks == {decimal}:
+        options = replace(options, decimal=decimal)
     texts = {name: table[name].fillna("").tolist() for name in as_text}
-    known = decimal or (mark if marks == {mark} else None)
-    return dict(table.items()) | typed_columns(texts, separator, known, dayfirst)
+    return dict(table.items()) | typed_columns(texts, options)
 
 
-def _plain_numbers(
-    sample: Layout, separator: str | None, decimal: str | None
-) -> dict[str, str | None]:
+def _lines_between(raw: bytes, first: int, last: int) -> bytes:
+    """The lines `first` to `last`, counted from 1, without splitting all the lines between."""
+    start = sum(map(len, islice(io.BytesIO(raw), first - 1)))
+    end = len(raw)
+    for _ in range(raw.count(b"\n") + 1 - last):
+        end = raw.rfind(b"\n", 0, end)
+    return raw[start:end]
+
+
+def _plain_numbers(sample: Layout, options: FileOptions) -> dict[str, str | None]:
     """The sample's columns of numbers with no thousands marks, and any decimal mark in each."""
     texts = {
         name: [cell for cell in cells if cell.lower() not in MISSING]
         for name, cells in sample.columns.items()
     }
     texts = {name: cells for name, cells in texts.items() if all(map(is_number, cells))}
-    marks = dict.fromkeys(texts, decimal) if decimal else find_decimal_mark(texts, separator)
+    marks = decimal_marks(texts, options.separator, options.decimal)
     found = {}
     for name, cells in texts.items():
         mark = marks[name]
@@ -101,14 +107,16 @@ def _plain_numbers(
 
 def _read_csv(
     raw: bytes,
-    places: dict[str, int],
+    body: Body,
     separator: str | None,
     decimal: str,
     as_text: list[str],
-    first_line: int,
 ) -> pd.DataFrame:
+    """The rows in `raw`, read by pandas, with the columns `as_text` left as they are written."""
+    places = body.places
     # Spare columns take trailing separators, and show any cell that has no name above it.
-    width = max(raw.partition(b"\n")[0].count((separator or "\0").encode()), *places.values()) + 2
+    separators_in_first_row = raw.partition(b"\n")[0].count((separator or "\0").encode())
+    width = max(separators_in_first_row, *places.values()) + 2
     text_places = {places[name] for name in as_text}
     options: dict[str, Any] = {
         "sep": r"\s+" if separator == " " else separator or "\0",
@@ -131,7 +139,7 @@ def _read_csv(
             )
     except pd.errors.ParserError as error:
         raise InputError(
-            f"Its rows cannot be split ({str(error).strip()}, counting from line {first_line}). "
+            f"Its rows cannot be split ({str(error).strip()}, counting from line {body.first}). "
             "Check its quotes and separators."
         ) from None
     stray = table.drop(columns=list(places.values())).notna().any(axis=1)

@@ -10,18 +10,14 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
+from igsslab.tables.files.options import FileOptions
 from igsslab.tables.headers import unit_of
 from igsslab.tables.notation.dates import is_date, to_dates, without_zones
-from igsslab.tables.notation.numbers import MISSING, find_decimal_mark, is_number, to_number
+from igsslab.tables.notation.numbers import MISSING, decimal_marks, is_number, to_number
 from igsslab.tables.notation.periods import only_look_like_dates
 
 
-def typed_columns(
-    columns: Mapping[Any, list[Any]],
-    separator: str | None,
-    decimal: str | None,
-    dayfirst: bool | None,
-) -> dict[Any, pd.Series]:
+def typed_columns(columns: Mapping[Any, list[Any]], options: FileOptions) -> dict[Any, pd.Series]:
     """A column becomes numbers or dates if all its cells are, gaps aside, or else stays text."""
     texts = {name: _distinct_texts(cells) for name, cells in columns.items()}
     numeric = {
@@ -29,23 +25,30 @@ def typed_columns(
         for name, cells in columns.items()
         if _all_of_type(cells, int | float | np.number) and all(map(is_number, texts[name]))
     }
-    marks = dict.fromkeys(numeric, decimal) if decimal else find_decimal_mark(numeric, separator)
+    marks = decimal_marks(numeric, options.separator, options.decimal)
     typed = {}
     for name, cells in columns.items():
-        dated = _all_of_type(cells, date) and all(map(is_date, texts[name]))
         if name in numeric:
             typed[name] = _as_numbers(name, cells, texts[name], marks[name])
-        elif dated and not (texts[name] and only_look_like_dates(str(name), texts[name])):
-            try:
-                typed[name] = _as_dates(cells, to_dates(name, texts[name], dayfirst))
-            except InputError:
-                if len(texts[name]) > 1 or len(cells) == 1 or unit_of(name):
-                    raise
-                # One date in every row, like that of the last update, is not the table's time.
-                typed[name] = _as_text(cells, texts[name])
         else:
-            typed[name] = _as_text(cells, texts[name])
+            typed[name] = _as_dates_or_text(name, cells, texts[name], options.dayfirst)
     return typed
+
+
+def _as_dates_or_text(
+    name: Any, cells: list[Any], texts: list[str], dayfirst: bool | None
+) -> pd.Series:
+    all_dates = _all_of_type(cells, date) and all(map(is_date, texts))
+    if not all_dates or (texts and only_look_like_dates(str(name), texts)):
+        return _as_text(cells, texts)
+    try:
+        return _as_dates(cells, to_dates(name, texts, dayfirst))
+    except InputError:
+        # One date in every row, like that of the last update, is not the table's time.
+        same_in_every_row = len(texts) <= 1 and len(cells) != 1
+        if same_in_every_row and not unit_of(name):
+            return _as_text(cells, texts)
+        raise
 
 
 def _distinct_texts(cells: list[Any]) -> list[str]:
@@ -54,11 +57,12 @@ def _distinct_texts(cells: list[Any]) -> list[str]:
 
 
 def _all_of_type(cells: list[Any], kind: Any) -> bool:
-    """Of the cells that are not text, as in a workbook."""
+    """Whether the cells that are not text, as a workbook has them, are all of this type."""
     return all(issubclass(each, str | kind) for each in set(map(type, cells)))
 
 
 def _translated(cells: list[Any], meanings: Mapping[str, Any], gap: Any) -> list[Any]:
+    """Each text replaced by its meaning, or by `gap` if it has none. Other cells stay."""
     return [meanings.get(cell.strip(), gap) if isinstance(cell, str) else cell for cell in cells]
 
 

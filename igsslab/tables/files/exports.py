@@ -51,7 +51,8 @@ def from_vensim_dat(text: str, suffix: str) -> Cells | None:
         is_name = not (is_number(words[0]) or re.search(r"[\t;]|,[^\]]*$", line))
         if not is_name or line in series or (name and not series[name]):
             return None
-        name, series[line] = line, {}
+        name = line
+        series[name] = {}
     if not (name and series[name]):
         return None
     # One name above two columns could also be a header, or a column of numbers like 1 120.
@@ -63,24 +64,17 @@ def from_vensim_dat(text: str, suffix: str) -> Cells | None:
 def fill_constants(columns: dict[str, list[Any]], separator: str | None, turned: bool) -> list[str]:
     """Vensim and Stella give a constant in the first row only. Fill it down, and return a note.
 
-    In anyone else's table the empty cells are gaps, so the table must bear their marks.
+    In anyone else's table the empty cells are gaps, so the table must bear their marks. `turned`
+    says that the file had the time across the top.
     """
-    clock, times = next(iter(columns.items()))
-    vensim = bool(re.fullmatch(r"Time(?: \(\w+\))?", clock))
-    as_exported = turned or separator == "\t"
-    if len(times) > 2 and times[-1] == "Final" and all(is_number(str(t)) for t in times[-3:-1]):
-        before, last = (float(str(time).replace(",", ".")) for time in times[-3:-1])
-        times[-1], as_exported = 2 * last - before, True  # Stella's name for the stop time
-    if len(times) > 2 and times[0] == "Initial" and all(is_number(str(t)) for t in times[1:3]):
-        second, third = (float(str(time).replace(",", ".")) for time in times[1:3])
-        times[0], as_exported = 2 * second - third, True  # and for the start time
+    time_name, times = next(iter(columns.items()))
+    had_stella_labels = _number_initial_and_final(times)
+    as_exported = turned or separator == "\t" or had_stella_labels
     # A laboratory's table starts at time 0 too, but its unit is written like (h) or (min).
-    from_zero = str(times[0]) in ("0", "0.0") and not re.search(r"\([a-z]", clock)
-    if not (
-        _VENSIM_SETTINGS & columns.keys()
-        or (vensim and (as_exported or from_zero))
-        or (clock in _STELLA_TIMES and as_exported)
-    ):
+    from_zero = str(times[0]) in ("0", "0.0") and not re.search(r"\([a-z]", time_name)
+    from_vensim = re.fullmatch(r"Time(?: \(\w+\))?", time_name) and (as_exported or from_zero)
+    from_stella = time_name in _STELLA_TIMES and as_exported
+    if not (from_vensim or from_stella or _VENSIM_SETTINGS & columns.keys()):
         return []
     constants = [
         name
@@ -93,7 +87,22 @@ def fill_constants(columns: dict[str, list[Any]], separator: str | None, turned:
     return [note] if constants else []
 
 
+def _number_initial_and_final(times: list[Any]) -> bool:
+    """Replace Stella's `Initial` and `Final` by times, in place. Return whether there was one."""
+    if len(times) < 3:
+        return False
+    replaced = False
+    for label, end, inwards in (("Final", -1, -1), ("Initial", 0, 1)):
+        neighbours = [str(times[end + inwards]), str(times[end + 2 * inwards])]
+        if times[end] == label and all(map(is_number, neighbours)):
+            nearest, further = (float(time.replace(",", ".")) for time in neighbours)
+            times[end] = 2 * nearest - further
+            replaced = True
+    return replaced
+
+
 def _rewritten(table: list[list[Any]], titles: list[list[Any]], separator: str = ",") -> Cells:
+    """The cells of a file that has these titles, and then this header and its rows."""
     rows = [*titles, *table]
     return Cells(rows, list(range(1, len(rows) + 1)), separator, header_line=len(titles) + 1)
 
@@ -118,15 +127,16 @@ def _behaviorspace_runs(settings: list[list[Any]], data: list[list[Any]]) -> lis
         if number != "":
             columns_of[number].append(at)
     reporters = [_cell(data[0], at) for at in next(iter(columns_of.values()), [])]
-    counted = [] if STEP in reporters else [STEP]
-    table = [[RUN, *(row[0] for row in parameters), *counted, *reporters]]
+    lacks_step = STEP not in reporters
+    names = [RUN, *(row[0] for row in parameters)]
+    table = [[*names, STEP, *reporters] if lacks_step else [*names, *reporters]]
     for number, columns in columns_of.items():
         fixed = [number, *(_cell(row, columns[0]) for row in parameters)]
         for index, row in enumerate(data[1:]):
             values = [_cell(row, at) for at in columns]
             step = str(index) if data[0][0] == _DATA_ROWS[0] else _cell(lengths, columns[0])
             if any(value != "" for value in values):
-                table.append([*fixed, *[step] * len(counted), *values])
+                table.append([*fixed, step, *values] if lacks_step else [*fixed, *values])
     return table
 
 
@@ -152,6 +162,7 @@ def _plot_pens(rows: list[list[Any]]) -> dict[str, dict[str, str]]:
 
 
 def _by_time(series: Mapping[str, Mapping[str, str]], clock: str) -> list[list[Any]]:
+    """A header and a row for each time, from each series' values by their times."""
     times = dict.fromkeys(time for points in series.values() for time in points)
     rows = ([time, *(points.get(time, "") for points in series.values())] for time in times)
     return [[clock, *series], *rows]

@@ -41,11 +41,13 @@ def read_workbook(raw: bytes, sheet: str | None) -> Cells:
 
 
 def _mentions(archive: zipfile.ZipFile, pattern: bytes) -> bool:
+    """Whether the XML of the workbook or of any sheet matches the pattern."""
     parts = (name for name in archive.namelist() if re.search(r"work(sheets/|book)[^/]*xml$", name))
     return any(re.search(pattern, archive.read(name)) for name in parts)
 
 
 def _choose_sheet(book: Any, sheet: str | None) -> str:
+    """The name of the sheet that was asked for, or else of the only one with a table."""
     if sheet is not None:
         return one_of("sheet", sheet, book.sheetnames)
     for page in book.worksheets:

@@ -18,6 +18,7 @@ _SPACERS = (
 
 
 def _pattern(decimal: str, other: str) -> re.Pattern[str]:
+    """Match numbers with this decimal mark. Digits may be grouped as 1,234,567 or 12,34,567."""
     group = f"[{other}{_SPACERS}]"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
     mantissa = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
@@ -32,47 +33,54 @@ _TRANSLATIONS = {
 
 
 def is_number(text: str) -> bool:
-    """Under either decimal mark."""
+    """Whether the text is a number, under either decimal mark."""
     return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
 def to_number(text: str, decimal: str) -> int | float | None:
+    """The number that the text means with this decimal mark, or None if it does not fit."""
     if not _PATTERNS[decimal].fullmatch(text):
         return None
     plain = text.translate(_TRANSLATIONS[decimal])
     return int(plain) if len(plain) < 19 and plain.lstrip("+-").isdigit() else float(plain)
 
 
-def find_decimal_mark(
-    columns: Mapping[str, Iterable[str]], separator: str | None
+def decimal_marks(
+    columns: Mapping[str, Iterable[str]], separator: str | None, given: str | None
 ) -> dict[str, str]:
-    """The decimal mark of each column of numbers: by its own values, or else by the table's."""
-    proven: dict[str, dict[str, str]] = {}
-    doubtful: dict[str, str] = {}
-    for name, texts in columns.items():
-        proven[name] = {}
-        for text in texts:
-            if "," in text or "." in text:
-                fits = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
-                if len(fits) == 1:
-                    proven[name].setdefault(fits[0], text)
-                else:  # such as 1,234
-                    doubtful.setdefault(name, text)
-        if len(proven[name]) > 1:
-            raise InputError(
-                f"The column {name!r} has both {proven[name]['.']} and {proven[name][',']}. "
-                "Write its numbers with one decimal mark."
-            )
-    anywhere = {mark for marks in proven.values() for mark in marks}
-    found = {}
-    for name, texts in columns.items():
-        if proven[name] or name not in doubtful:
-            found[name] = next(iter(proven[name]), ".")
-        elif len(anywhere) == 1:
-            found[name] = next(iter(anywhere))
+    """Each column's decimal mark: the `given` one, or what its own or other columns' values show."""
+    if given:
+        return dict.fromkeys(columns, given)
+    evidence = {name: _own_mark(name, texts) for name, texts in columns.items()}
+    shown_anywhere = {mark for mark, _ in evidence.values() if mark}
+    marks = {}
+    for name, (mark, ambiguous) in evidence.items():
+        if mark or not ambiguous:
+            marks[name] = mark or "."
+        elif len(shown_anywhere) == 1:
+            (marks[name],) = shown_anywhere
         else:
-            found[name] = _customary_mark(name, doubtful[name], texts, separator)
-    return found
+            marks[name] = _customary_mark(name, ambiguous, columns[name], separator)
+    return marks
+
+
+def _own_mark(name: str, texts: Iterable[str]) -> tuple[str | None, str | None]:
+    """The mark that a column's values prove, and its first value that fits both, such as 1,234."""
+    proofs: dict[str, str] = {}
+    ambiguous = None
+    for text in texts:
+        if "," in text or "." in text:
+            fitting = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
+            if len(fitting) == 1:
+                proofs.setdefault(fitting[0], text)
+            else:
+                ambiguous = ambiguous or text
+    if len(proofs) > 1:
+        raise InputError(
+            f"The column {name!r} has both {proofs['.']} and {proofs[',']}. "
+            "Write its numbers with one decimal mark."
+        )
+    return next(iter(proofs), None), ambiguous
 
 
 def _customary_mark(name: str, example: str, texts: Iterable[str], separator: str | None) -> str:
