@@ -15,7 +15,7 @@ from igsslab.tables.notation.numbers import is_number
 
 
 def tidy_name(name: object) -> str:
-    """Without stray spaces, and with accents in one spelling."""
+    """The name without stray spaces, and with accents in one spelling."""
     return " ".join(unicodedata.normalize("NFC", str(name)).replace("\u200b", "").split())
 
 
@@ -39,7 +39,7 @@ def match_name(wanted: object, names: Iterable[Any]) -> Any:
 
 
 def find_column(table: pd.DataFrame, *spellings: str) -> Any:
-    """The first of these that the table has."""
+    """The table's own name for the first of these columns that it has. Having none is an error."""
     for wanted in spellings:
         if (found := match_name(wanted, table.columns)) is not None:
             return found
@@ -63,6 +63,7 @@ def is_text(cells: pd.Series) -> bool:
 
 
 def in_data_row(row: int) -> str:
+    """Where a row is, for a message. `row` counts from 0, and the text from 1."""
     return f"in data row {row + 1}"
 
 

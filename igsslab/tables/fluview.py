@@ -27,14 +27,18 @@ def read_fluview(
     """One region's weekly values, by the Sunday that starts each week, with NaN for missing weeks.
 
     Args:
+        source: The export, as a path or a DataFrame.
         region: Needed if the file has several.
         column: By default ILITOTAL.
         season: Like "2017-18", or its first year. It runs from week 40 to its last week in the
             file, week 39 at most. By default all weeks.
+
+    Returns:
+        A value for each week. `attrs["reading"]` says what was read.
     """
     table = read_table(source)
-    values = numbers_in(table, find_column(table, column or _USUAL_COLUMN))
-    series = pd.Series(values, _weeks(table), name=find_column(table, column or _USUAL_COLUMN))
+    name = find_column(table, column or _USUAL_COLUMN)
+    series = pd.Series(numbers_in(table, name), _weeks(table), name=name)
     series = series[_in_region(table, region)]
     first = series.index.min()
     if season is not None:
@@ -56,7 +60,7 @@ def read_fluview(
         )
     weeks = series.reindex(pd.date_range(first, series.index.max(), freq="7D", name="week_start"))
     left_out = len(table) - len(series)
-    notes = [f"Dropped {left_out:,} rows of other regions or seasons."] * bool(left_out)
+    notes = [f"Dropped {left_out:,} rows of other regions or seasons."] if left_out else []
     notes.append("Dropped the other columns.")
     read = TimeSeries(series.to_frame(), TimeAxis(series.index, series.index), notes=tuple(notes))
     weeks.attrs = {"reading": " ".join(read.describe([series.name])), "period": "1 week"}
@@ -92,11 +96,9 @@ def _in_region(table: pd.DataFrame, region: str | None) -> np.ndarray:
     choices = list(names.unique())
     if region is None and len(choices) > 1:
         raise InputError(f"The file has {len(choices)} regions. Set region to one of {choices}.")
-    chosen = (
-        choices[0]
-        if region is None
-        else match_name(region, choices) or one_of("region", region, choices)
-    )
+    if region is None:
+        return np.ones(len(table), bool)
+    chosen = match_name(region, choices) or one_of("region", region, choices)
     return (names == chosen).to_numpy()
 
 

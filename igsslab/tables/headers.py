@@ -28,7 +28,11 @@ _QUALIFIERS = (
 )
 _WORD = "|".join([*(f"(?P<{unit}>{words})" for unit, words in _UNITS.items()), _QUALIFIERS])
 _TIME_WITH_UNIT = re.compile(r"(?i:time|t)[_ ./]+(?:ms|s|min|h|d)")
+_LOOSE_TIME = re.compile(
+    r"generations?|(?:second|minute|hour|day|week|month|year|time)s?(?:since|after|post).+"
+)
 _RUN = re.compile(r"(?:run|replicate|replication|rep|trial|simulation|sim)(?:id|number|no|nr)?")
+_GROUP = re.compile(r"(?:species|site|plot|station|region|group|patch)(?:id|code|no|nr)?|id|code")
 _SEED = re.compile(r"(?:random)?seed|rng|iteration")
 _ROW_NAMES = re.compile(r"Unnamed: 0(?:\.\d)?|\.\.\.1")  # what pandas and readr call a blank name
 
@@ -62,7 +66,18 @@ def unit_of(name: object) -> str | None:
 
 def has_other_meanings(name: object) -> bool:
     """Like `period`, which may be a pendulum's, and `tag`, which is a day only in German."""
-    return _letters(name) in ("period", "season", "temps", "tag", "sec", "mon", "mes", "ano")
+    doubtful = ("period", "season", "temps", "tag", "sec", "mon", "mes", "ano", "generation")
+    return _letters(name) in doubtful
+
+
+def may_count_time(name: object) -> bool:
+    """Like `generation` and `days_since_start`, which are the time if no other column is."""
+    return bool(_LOOSE_TIME.fullmatch(_letters(name)))
+
+
+def names_a_group(name: object) -> bool:
+    """Like `species` and `site_id`, whose numbers are codes rather than measurements."""
+    return bool(_GROUP.fullmatch(_letters(name)))
 
 
 def names_a_run(name: object) -> bool:

@@ -10,8 +10,15 @@ from igsslab.errors import InputError
 def read_parameters(text: str) -> dict[str, Any]:
     """Read bounds or fixed values from text. A name with several words after it gets a tuple.
 
-    >>> read_parameters("people 5000; rate 0.001 1 log")
-    {'people': 5000, 'rate': (0.001, 1, 'log')}
+    Args:
+        text: Entries like "name value", "name low high" or "name low high log", with ; between.
+
+    Returns:
+        Each name's value or tuple, to pass as `fixed` or as `bounds`.
+
+    Example:
+        >>> read_parameters("people 5000; rate 0.001 1 log")
+        {'people': 5000, 'rate': (0.001, 1, 'log')}
     """
     found: dict[str, Any] = {}
     for entry in filter(str.strip, text.split(";")):

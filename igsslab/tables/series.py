@@ -32,6 +32,11 @@ def read_series(
     Returns:
         The values. `attrs["reading"]` says what was read, and `attrs["period"]` is the time from
         one row to the next, like "1 week", or None if the table does not say.
+
+    Example:
+        >>> table = pd.DataFrame({"week": ["2024-W01", "2024-W02", "2024-W04"], "n": [3, 5, 9]})
+        >>> read_series(table).tolist()
+        [3.0, 5.0, nan, 9.0]
     """
     table = read_table(
         source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
@@ -50,14 +55,17 @@ def read_series(
     if series.axis:
         axis = series.axis.take(series.order)
         # Whole numbers count their own periods, even where every other one is missing.
-        periods = axis.elapsed()[0].astype(int) if axis.is_count else axis.periods
+        if axis.is_count:
+            periods: np.ndarray | None = axis.elapsed()[0].astype(int)
+            period = f"1 {axis.unit}" if axis.unit else None
+        else:
+            periods, period = axis.periods, axis.period
         if periods is None or periods.max() > MOST_PERIODS_A_ROW * len(periods):
             raise InputError(
                 f"The times under {axis.labels.name!r} are not evenly spaced, so they do not make "
                 "a row per period. Periods may be missing. calibrate and infer_dynamics take "
                 "uneven times: pass them the table itself."
             )
-        period = (axis.unit and f"1 {axis.unit}") if axis.is_count else axis.period
         weekly = not axis.is_count and str(period).endswith(("week", "weeks"))
         index = pd.RangeIndex(periods.max() + 1, name="week" if weekly else "period")
         values = values.set_axis(np.asarray(periods)).reindex(index)
@@ -71,7 +79,8 @@ def read_series(
 
 def _read(table: pd.DataFrame, column: str | None, time: str | None) -> TimeSeries:
     own = None if column is None else match_name(column, table.columns)
-    if own is not None and (wide := from_wide(table, time)) and own in set(wide.table.iloc[:, 0]):
+    wide = None if own is None else from_wide(table, time)
+    if wide and own in set(wide.table.iloc[:, 0]):
         table = table[[own]]  # a column was asked for, so the table is not to be turned
     try:
         return read_one_run(table, time, guess_time=True)

@@ -27,6 +27,7 @@ from igsslab.tables.time.find import find_time, has_calendar_index
 from igsslab.tables.time.read import read_time
 
 MOST_LISTED = 8  # names or lines in one sentence
+FEWEST_COUNTING_STEPS = 0.7  # as a share; just below that of quarters, which count on 3 times in 4
 NOTHING_DROPPED = "Nothing was dropped."
 _CALENDAR_PARTS = ("year", "season", "quarter", "month", "week", "day", "weekday")
 
@@ -91,7 +92,9 @@ class TimeSeries:
             for name in self.table
             if name not in names
         ]
-        return notes + [f"Dropped: {listed(dropped)}."] * bool(dropped)
+        if dropped:
+            notes.append(f"Dropped: {listed(dropped)}.")
+        return notes
 
     def describe(self, names: Sequence[Any]) -> list[str]:
         """The rows, period, first and last time, gaps, and what was dropped, in sentences."""
@@ -120,6 +123,7 @@ class TimeSeries:
 
 
 def listed(names: Sequence[Any]) -> str:
+    """Names with commas between, cut short if there are many."""
     more = f" and {len(names) - MOST_LISTED:,} more" if len(names) > MOST_LISTED else ""
     return ", ".join(map(str, names[:MOST_LISTED])) + more
 
@@ -163,44 +167,53 @@ def read_each_run(table: pd.DataFrame, time: str | None, run: str | None) -> lis
 def _read(
     table: pd.DataFrame, time: str | None, run: str | None, guess_time: bool, split: bool
 ) -> list[TimeSeries]:
-    notes = tuple(table.attrs.get("changes", ()))
+    """Turn the table if need be, find its time, and with `split` look for a column of runs."""
+    notes = list(table.attrs.get("changes", ()))
     set_aside = tuple(line for line in table.attrs.get("notes", ()) if line not in notes)
     if table.empty:
         raise InputError("The table is empty.")
     if wide := from_wide(table, time):
-        table, notes = read_table(wide.table), (*notes, wide.note)
-    clock = find_time(table, time)
-    if not clock and guess_time and table.shape[1] > 1 and _counts_rows(table.iloc[:, 0]):
-        clock, notes = [table.columns[0]], (*notes, f"{table.columns[0]} was taken as the time.")
-    if not clock:
-        return [TimeSeries(table, None, _unused(table, None), notes, set_aside)]
+        table = read_table(wide.table)
+        notes.append(wide.note)
+    time_columns = find_time(table, time)
+    if not time_columns and guess_time and table.shape[1] > 1 and _counts_rows(table.iloc[:, 0]):
+        time_columns = [table.columns[0]]
+        notes.append(f"{table.columns[0]} was taken as the time.")
+    if not time_columns:
+        return [TimeSeries(table, None, _unused(table, None), tuple(notes), set_aside)]
+
     table = table[table.notna().any(axis=1)].reset_index(drop=True)
-    if agents := without_agents(table, clock):
-        table, notes = agents.table, (*notes, agents.note)
-    if run is None and split and table.duplicated(clock).any():
+    if model_rows := without_agents(table, time_columns):
+        table = model_rows.table
+        notes.append(model_rows.note)
+    if run is None and split and table.duplicated(time_columns).any():
         run = next(filter(names_a_run, table.columns), None)
-    parts = [table]
-    if run is not None:
-        run = find_column(table, run)
-        if table[run].isna().any():
-            raise InputError(f"The column {run!r} is empty in some rows. Name each row's run.")
-        parts = [rows.drop(columns=run) for _, rows in table.groupby(run, sort=False)]
+    parts = [table] if run is None else _split_runs(table, run)
     runs = []
     for number, part in enumerate(parts, 1):
         try:
-            long = from_long(part.reset_index(drop=True), clock)
+            long = from_long(part.reset_index(drop=True), time_columns)
             rows = long.table if long else part
-            axis = _without_repeats(read_time(rows, clock))
+            axis = _without_repeats(read_time(rows, time_columns))
         except InputError as error:
             raise type(error)(f"In run {number}: {error}" if len(parts) > 1 else error) from None
-        rest, more = rows.drop(columns=clock), (long.note,) if long else ()
+        values = rows.drop(columns=time_columns)
+        run_notes = (*notes, long.note) if long else tuple(notes)
         runs.append(
-            TimeSeries(rest, axis, _unused(rest, axis), notes + more, set_aside, long or wide)
+            TimeSeries(values, axis, _unused(values, axis), run_notes, set_aside, long or wide)
         )
     return runs
 
 
+def _split_runs(table: pd.DataFrame, run: str) -> list[pd.DataFrame]:
+    column = find_column(table, run)
+    if table[column].isna().any():
+        raise InputError(f"The column {column!r} is empty in some rows. Name each row's run.")
+    return [rows.drop(columns=column) for _, rows in table.groupby(column, sort=False)]
+
+
 def _counts_rows(cells: pd.Series) -> bool:
+    """Whether whole numbers only rise or only fall, and mostly by 1."""
     if cells.dtype.kind not in "iu" or len(cells) < 3:
         return False
     steps = np.diff(cells.to_numpy(np.int64))
@@ -219,6 +232,7 @@ def _without_repeats(axis: TimeAxis) -> TimeAxis:
 
 
 def _unused(table: pd.DataFrame, axis: TimeAxis | None) -> dict[Any, str]:
+    """The columns that are not series, each with the reason."""
     unused = {}
     for name, cells in table.items():
         if is_flag(cells):
@@ -243,9 +257,12 @@ def _repeats_the_time(cells: pd.Series, axis: TimeAxis) -> bool:
     if unit is None or cells.dtype.kind not in "iuf" or cells.hasnans or len(cells) < 3:
         return False
     order = axis.times.argsort()
-    steps, elapsed = np.diff(cells.to_numpy(float)[order]), np.diff(axis.elapsed()[0][order])
+    steps = np.diff(cells.to_numpy(float)[order])
+    elapsed = np.diff(axis.elapsed()[0][order])
     if np.allclose(steps / elapsed, steps[0] / elapsed[0], atol=0):
         return True
     # A part of the date stands still or counts up, but for where it starts again.
-    counts_up = unit in _CALENDAR_PARTS and np.isin(steps, (0, 1, 7)).mean() >= 0.7
+    counts_up = (
+        unit in _CALENDAR_PARTS and np.isin(steps, (0, 1, 7)).mean() >= FEWEST_COUNTING_STEPS
+    )
     return bool(counts_up and (axis.is_dated or unit in ("year", "season")))

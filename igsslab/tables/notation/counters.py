@@ -84,7 +84,10 @@ def counted_on(numbers: np.ndarray, unit: str, year_known: bool) -> np.ndarray:
 
 
 def _forwards(numbers: np.ndarray, lengths: Sequence[int]) -> np.ndarray | None:
-    """None if a drop is too far from a cycle's end, as when a second run starts."""
+    """The numbers counted on past each drop, where `lengths` are the cycle's possible lengths.
+
+    None if a drop is too far from a cycle's end, as when a second run starts.
+    """
     steps = np.diff(numbers)
     drops = steps < 0
     cycles = np.array([min(n for n in lengths if n >= last) for last in numbers[:-1][drops]])

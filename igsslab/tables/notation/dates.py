@@ -40,7 +40,7 @@ LAST_SHORT_YEAR = 2049  # a series that starts by 2029 may run on to here, as a 
 
 
 def is_date(text: str) -> bool:
-    """By its shape alone."""
+    """Whether the text has the shape of a date. It may still be impossible, like 31/02/2020."""
     return any(form.fullmatch(text) for form in (_CLEAR, _DAY_AND_MONTH, _SHORT_YEAR))
 
 
@@ -89,6 +89,7 @@ def full_years(years: Iterable[int]) -> dict[int, int]:
     short = [year for year in written if year < 100]
     if not short:
         return {year: year for year in written}
+    # Start from the year that makes the span shortest: 99, for 99, 00 and 01.
     start = min(short, key=lambda first: max((year - first) % 100 for year in short))
     first = FIRST_SHORT_YEAR + (start - FIRST_SHORT_YEAR) % 100
     if first + max((year - start) % 100 for year in short) > LAST_SHORT_YEAR:
@@ -118,6 +119,7 @@ def _parse(text: str) -> datetime:
 
 
 def _fill_in(match: re.Match[str], years: Mapping[int, int], dayfirst: bool) -> datetime:
+    """The date of a match whose century, or whose order of day and month, is now decided."""
     year = years[int(match["year"])]
     if match.re is _SHORT_YEAR:
         return _parse(f"{match['day'] or 1} {match['month']} {year}{match['clock']}")
@@ -144,7 +146,7 @@ def _order_shown(name: str, dates: list[re.Match[str]]) -> bool | None:
 
 
 def _evenly_spaced(dates: list[datetime]) -> bool:
-    """With at most a quarter of the periods missing."""
+    """Whether the dates are evenly spaced, with at most a quarter of the periods missing."""
     index = pd.DatetimeIndex(sorted(set(dates)))
     steps = np.diff(12 * index.year + index.month if index.day.nunique() == 1 else index)
     return len(steps) == 0 or bool((steps / steps.min()).mean() <= 4 / 3)

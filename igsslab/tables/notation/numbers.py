@@ -48,7 +48,7 @@ def to_number(text: str, decimal: str) -> int | float | None:
 def decimal_marks(
     columns: Mapping[str, Iterable[str]], separator: str | None, given: str | None
 ) -> dict[str, str]:
-    """Each column's decimal mark: the `given` one, or what its own or other columns' values show."""
+    """Each column's decimal mark: the `given` one, or else the one that the values show."""
     if given:
         return dict.fromkeys(columns, given)
     evidence = {name: _own_mark(name, texts) for name, texts in columns.items()}

@@ -69,7 +69,8 @@ def periods_from_text(name: str, texts: Sequence[str]) -> Periods | None:
     if _are_seasons(name, texts):
         years = season_years(texts)
         return Periods(_first_days(years, 1), "year", "Each season counts as its first year.")
-    if all(matches := [_LONE_YEAR.fullmatch(t) or _SPAN_OF_YEARS.fullmatch(t) for t in texts]):
+    matches = [_LONE_YEAR.fullmatch(text) or _SPAN_OF_YEARS.fullmatch(text) for text in texts]
+    if all(matches):
         return Periods(_first_days([int(match["year"]) for match in matches if match], 1), "year")
     parts = [match.groupdict() for text in texts if (match := _year_and_number(text))]
     if len(parts) < len(texts):
@@ -85,7 +86,8 @@ def periods_from_text(name: str, texts: Sequence[str]) -> Periods | None:
     if parts[0]["mark"].lower() == "s" and (max(numbers) > 2 or unit_of(name) == "week"):
         unit = "week"  # S is a semester to Eurostat, and a week in French and Spanish
     found = periods_in_years(name, years, numbers, unit, iso_notation)
-    if len(weekdays := {part.get("weekday") for part in parts}) > 1 and None not in weekdays:
+    weekdays = {part.get("weekday") for part in parts}
+    if len(weekdays) > 1 and None not in weekdays:
         days = pd.to_timedelta([int(part["weekday"]) - 1 for part in parts], unit="D")
         return Periods(found.dates + days, None, found.note)
     return found
@@ -96,7 +98,8 @@ def periods_from_numbers(name: str, values: np.ndarray) -> Periods | None:
     unit, low, high = unit_of(name), values.min(), values.max()
     if unit in ("second", "minute", "hour", "step"):
         return None
-    if found := (_from_decimals if (values % 1).any() else _from_digits)(name, values):
+    found = _from_decimals(name, values) if (values % 1).any() else _from_digits(name, values)
+    if found:
         return found
     spacing = np.diff(np.unique(values)).min(initial=np.inf)
     serial = unit == "date" or (unit in PARTS_OF_A_YEAR and spacing >= 7)
@@ -115,7 +118,8 @@ def _from_decimals(name: str, values: np.ndarray) -> Periods | None:
     if unit not in (*PARTS_OF_A_YEAR, "date"):
         return None
     year_first = values.min() >= YEARS.start
-    digits = (1 if unit == "quarter" else 2) if year_first else 4
+    digits_of_number = 1 if unit == "quarter" else 2
+    digits = digits_of_number if year_first else 4  # after the point
     before, after = values // 1, (values % 1 * 10**digits).round(6)
     years, numbers = (before, after) if year_first else (after, before)
     most = PARTS_OF_A_YEAR.get(str(unit), PARTS_OF_A_YEAR["month"])
@@ -198,6 +202,7 @@ def _year_and_number(text: str) -> re.Match[str] | None:
 
 
 def _season(text: str) -> int | None:
+    """The first year of a label like 2009-10, as it is written, or None."""
     match = _SEASON.fullmatch(text)
     return int(match[1]) if match and (int(match[2]) - int(match[1])) % 100 == 1 else None
 
@@ -218,9 +223,10 @@ def _days_without_year(texts: Sequence[str]) -> Periods | None:
     if all(map(is_date, texts)) and (len(set(months)) == 1 or 2 * len(set(days)) <= len(days) + 1):
         return None
     readings = []
-    for year, length in ((2001, 365), (2000, 366)):
+    for year, length in ((2001, 365), (2000, 366)):  # an ordinary year, and a leap year
         spelled = [f"{year} {month} {day}" for month, day in zip(months, days, strict=True)]
         dates = pd.to_datetime(spelled, format="%Y %b %d", errors="coerce")
+        # Days from each label to the next, the short way round the year.
         steps = (np.diff(dates.day_of_year) + length // 2) % length - length // 2
         if not dates.hasnans and ((steps > 0).all() or (steps < 0).all()):
             readings.append((len(set(steps)), dates[0], np.cumsum([0, *steps])))

@@ -25,6 +25,7 @@ def week_start(year: int, week: int, calendar: str = "MMWR") -> date:
 
 
 def is_week(year: int, week: int, calendar: str = "MMWR") -> bool:
+    """Whether the year has a week of this number."""
     return 1 <= week <= Year(year, _SYSTEMS[calendar]).totalweeks()
 
 

@@ -4,16 +4,26 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 MONTHS_IN = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
+# Rules of thumb.
 SHORTEST_MONTH = 26  # days between month ends, when they move to the last working day
 JITTER = 0.15  # of a period, which lets a weekly report come a day late
 MOST_PERIODS_A_ROW = 100  # beyond this the times are uneven, rather than regular with gaps
+LONGEST_SINGLE_STEP = 1.5  # times the shortest step; a longer one spans a gap
 _SECONDS_IN = {"week": 604_800, "day": 86_400, "hour": 3_600, "minute": 60, "second": 1}
+
+
+class _Grid(NamedTuple):
+    """Each row's period from 0, and the length and unit of one period."""
+
+    periods: np.ndarray
+    length: float
+    unit: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +44,7 @@ class TimeAxis:
 
     @property
     def is_dated(self) -> bool:
+        """Whether the times are dates, rather than numbers."""
         return isinstance(self.times, pd.DatetimeIndex)
 
     @property
@@ -42,6 +53,7 @@ class TimeAxis:
         return not self.is_dated and self.times.equals(self.labels) and not any(self.times % 1)
 
     def take(self, rows: np.ndarray) -> TimeAxis:
+        """The axis of these rows, in this order."""
         return replace(self, labels=self.labels[rows], times=self.times[rows])
 
     def elapsed(self) -> tuple[np.ndarray, str | None]:
@@ -63,31 +75,32 @@ class TimeAxis:
         return (days, "day") if (days % 7).any() else (days / 7, "week")
 
     @cached_property
-    def _grid(self) -> tuple[np.ndarray, float, str | None] | None:
-        """Each row's period from 0, and the length and unit of a period."""
+    def _grid(self) -> _Grid | None:
+        """The regular periods that the times fall on, or None if they are uneven."""
         elapsed, unit = self.elapsed()
         distinct, rows = np.unique(elapsed, return_inverse=True)
         if len(distinct) == 1:
-            return rows, 1, unit
+            return _Grid(rows, 1, unit)
         uneven_days = self.is_dated and unit == "day"
         if uneven_days and np.diff(distinct).min() >= SHORTEST_MONTH:
             months = np.unique(_months(self.times))
             if len(months) == len(distinct):
-                distinct, unit, uneven_days = months, "month", False
+                distinct, unit = months, "month"
+                uneven_days = False
         steps = np.diff(distinct)
         if not (uneven_days or (steps % 1).any()):
             length = float(np.gcd.reduce(steps.astype(np.int64)))
         else:
-            length = float(np.median(steps[steps <= 1.5 * steps.min()]))
+            length = float(np.median(steps[steps <= LONGEST_SINGLE_STEP * steps.min()]))
         counts = (steps / length).round()
         if abs(steps / length - counts).max() > JITTER or counts.mean() > MOST_PERIODS_A_ROW:
             return None
-        return np.cumsum([0, *counts]).astype(int)[rows], length, unit
+        return _Grid(np.cumsum([0, *counts]).astype(int)[rows], length, unit)
 
     @property
     def periods(self) -> np.ndarray | None:
         """Each row's period from 0, such as 0, 1, 2, 4 after a gap. None if they are uneven."""
-        return self._grid[0] if self._grid else None
+        return self._grid.periods if self._grid else None
 
     @property
     def period(self) -> str | None:
@@ -99,7 +112,9 @@ class TimeAxis:
             seconds = round(length * _SECONDS_IN[unit], 3)
             unit = next((u for u, size in _SECONDS_IN.items() if seconds % size == 0), "second")
             length = seconds / _SECONDS_IN[unit]
-        return f"{length:.4g} {unit}{'s' * (length != 1)}" if unit else f"{length:.4g}"
+        if not unit:
+            return f"{length:.4g}"
+        return f"1 {unit}" if length == 1 else f"{length:.4g} {unit}s"
 
     def label(self, row: int) -> str:
         """A row's time, for a message."""
@@ -107,11 +122,13 @@ class TimeAxis:
 
 
 def show_time(time: Any) -> str:
+    """A time as text, with no clock time for midnight and no rounding noise."""
     if isinstance(time, pd.Timestamp):
         return str(time).removesuffix(" 00:00:00")
     return f"{time:.12g}" if isinstance(time, float) else str(time)
 
 
 def _months(dates: pd.DatetimeIndex) -> np.ndarray:
+    """Each date's calendar month, counted from the earliest."""
     months = (12 * dates.year + dates.month).to_numpy()
     return months - months.min()

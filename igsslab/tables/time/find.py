@@ -10,7 +10,7 @@ import pandas as pd
 
 from igsslab.errors import InputError
 from igsslab.tables.columns import find_column
-from igsslab.tables.headers import has_other_meanings, is_unnamed, unit_of
+from igsslab.tables.headers import has_other_meanings, is_unnamed, may_count_time, unit_of
 from igsslab.tables.notation.dates import is_date
 from igsslab.tables.notation.periods import (
     PARTS_OF_A_YEAR,
@@ -26,6 +26,7 @@ from igsslab.tables.time.read import (
 )
 
 MOST_TURNS = 0.25  # of the steps between rows; quarters, which start again most often, reach this
+MOST_MEAN_SPACING = 1.5  # times the smallest, in shuffled times with gaps; a rule of thumb
 _MOST_IN_A_YEAR = PARTS_OF_A_YEAR | {"day": 366}
 
 
@@ -34,16 +35,17 @@ def find_time(table: pd.DataFrame, time: str | None = None) -> list[Any]:
 
     `time` names one of them. By default dates come first, then columns with a time's name.
     """
-    if time is not None:
-        chosen = find_column(table, time)
-    elif table.shape[1] < 2 or (chosen := _likeliest(table)) is None:
+    if time is None and table.shape[1] < 2:
+        return []
+    chosen = _likeliest(table) if time is None else find_column(table, time)
+    if chosen is None:
         return []
     if table[chosen].dtype.kind == "M":
-        clocks = [name for name in table if unit_of_labels(table[name]) == "second"]
-        return [chosen, *clocks[:1]] if table[chosen].duplicated().any() else [chosen]
+        clock_times = [name for name in table if unit_of_labels(table[name]) == "second"]
+        return [chosen, *clock_times[:1]] if table[chosen].duplicated().any() else [chosen]
     parts = _calendar_parts(table)
-    a_row_a_year = parts and chosen == parts[0] and table[chosen].is_unique
-    return parts if chosen in parts and not a_row_a_year else [chosen]
+    one_row_a_year = parts and chosen == parts[0] and table[chosen].is_unique
+    return parts if chosen in parts and not one_row_a_year else [chosen]
 
 
 def holds_calendar_labels(cells: pd.Series) -> bool:
@@ -74,26 +76,42 @@ def has_calendar_index(table: pd.DataFrame) -> bool:
 
 
 def _likeliest(table: pd.DataFrame) -> Any:
-    dated = [
-        name
-        for place, (name, cells) in enumerate(table.items())
-        if (cells.dtype.kind not in "iu" or place == 0) and holds_calendar_labels(cells)
-    ]
+    """The name of the column that is most likely the time, or None."""
+    # Whole numbers may only look like years. They count in the first column alone, and even there
+    # a column with a time's name comes before them.
+    whole = [name for name in table if table[name].dtype.kind in "iu"]
+    eligible = [name for place, name in enumerate(table) if place == 0 or name not in whole]
+    dated = [name for name in eligible if holds_calendar_labels(table[name])]
+    dated.sort(key=lambda name: table[name].dtype.kind != "M")
+    named = _named_like_time(table)
+    certain = [name for name in dated if name not in whole or name in named]
+    counted = [name for name in table if unit_of_labels(table[name])]
+    candidates = certain + named + dated + counted
+    if not candidates:
+        return next(filter(is_unnamed, table.columns), None) or _loosely_named(table)
+    # A date of download, or a year beside a count of days, tells fewer rows apart.
+    rivals = [name for name in candidates[1:] if name in dated or is_evenly_spaced(table[name])]
+    return max([candidates[0], *rivals], key=lambda name: table[name].nunique())
+
+
+def _named_like_time(table: pd.DataFrame) -> list[Any]:
+    """The columns that have a time's name. Those whose values behave like a time come first."""
     named = [name for name in table if unit_of(name) not in (None, "weekday")]
     named = [name for name in named if not (has_other_meanings(name) and _wanders(table[name]))]
     named.sort(key=lambda name: _wanders(table[name]) or table[name].nunique() == 1)
-    # T may be a temperature or a count of cells, so it comes last.
-    named = [name for name in named if name != "T"] or named
-    counted = [name for name in table if unit_of_labels(table[name])]
-    dated.sort(key=lambda name: table[name].dtype.kind != "M")
-    # Whole numbers may only look like years, so a column with a time's name comes before them.
-    certain = [name for name in dated if table[name].dtype.kind not in "iu" or name in named]
-    candidates = certain + named + dated + counted
-    if not candidates:
-        return next(filter(is_unnamed, table.columns), None)
-    # A date of download, or a year beside a count of days, tells fewer rows apart.
-    finer = [name for name in candidates[1:] if name in dated or is_evenly_spaced(table[name])]
-    return max([candidates[0], *finer], key=lambda name: table[name].nunique())
+    # T may be a temperature or a count of cells, so it counts only if there is no other.
+    return [name for name in named if name != "T"] or named
+
+
+def _loosely_named(table: pd.DataFrame) -> Any:
+    """A column like `days_since_start` is the time if its numbers behave like one."""
+    for name, cells in table.items():
+        if not may_count_time(name) or cells.dtype.kind not in "iuf" or _wanders(cells):
+            continue
+        # Generation may be of electricity, so it must also stand first or count evenly.
+        if not has_other_meanings(name) or name == table.columns[0] or is_evenly_spaced(cells):
+            return name
+    return None
 
 
 def _wanders(cells: pd.Series) -> bool:
@@ -101,9 +119,11 @@ def _wanders(cells: pd.Series) -> bool:
     if cells.dtype.kind not in "iuf" or cells.nunique() < 3:
         return False
     values = cells.dropna().to_numpy(float)
-    steps, spacing = np.diff(values), np.diff(np.unique(values))
-    rising = (steps[steps != 0] > 0).mean()
-    return bool(min(rising, 1 - rising) > MOST_TURNS and spacing.mean() > 1.5 * spacing.min())
+    steps = np.diff(values)
+    share_rising = (steps[steps != 0] > 0).mean()
+    turns_often = min(share_rising, 1 - share_rising) > MOST_TURNS
+    spacing = np.diff(np.unique(values))
+    return bool(turns_often and spacing.mean() > MOST_MEAN_SPACING * spacing.min())
 
 
 def _calendar_parts(table: pd.DataFrame) -> list[Any]:

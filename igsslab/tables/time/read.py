@@ -56,6 +56,7 @@ def read_time(table: pd.DataFrame, columns: Sequence[Any]) -> TimeAxis:
 
 
 def is_evenly_spaced(cells: pd.Series) -> bool:
+    """Whether most of a column's distinct values are one and the same step apart."""
     if cells.dtype.kind not in "iuf":
         return unit_of_labels(cells) not in (None, "second")
     steps = np.diff(np.sort(cells.dropna().unique()))
@@ -76,7 +77,8 @@ def unit_of_labels(cells: pd.Series) -> str | None:
 
 
 def unit_of_part(cells: pd.Series) -> str | None:
-    """MW is the RKI's reporting week, where its values can be weeks. Megawatts are not a time."""
+    """The unit of a column that may be one part of a date, by its labels or by its name."""
+    # MW is the Robert Koch Institute's reporting week, unless the values look like megawatts.
     weeks = cells.name == "MW" and cells.dtype.kind in "iu" and is_evenly_spaced(cells)
     return "week" if weeks else unit_of_labels(cells) or unit_of(cells.name)
 
@@ -88,59 +90,76 @@ def as_counts(cells: pd.Series) -> np.ndarray:
     labels = list(cells.dropna().astype(str).unique())
     numbers: Sequence[float] = season_years(labels)
     if len(numbers) < len(labels):
-        numbers = [(read_count(label) or [np.nan])[0] for label in labels]
+        numbers = [count[0] if count else np.nan for count in map(read_count, labels)]
     return cells.astype(str).map(dict(zip(labels, numbers, strict=True))).to_numpy(float)
 
 
 def _from_parts(parts: pd.DataFrame) -> TimeAxis:
-    name, header = parts.columns[-1], " and ".join(map(str, parts.columns))
-    years, *_, numbers = (as_counts(cells).astype(int) for _, cells in parts.items())
-    unit, seasons = str(unit_of_part(parts[name])), unit_of(parts.columns[0]) == "season"
-    off_season = seasons and np.diff(np.unique(numbers)).max(initial=0) > OFF_SEASON
-    counts_on = len(set(numbers)) == len(numbers) and (np.diff(years[numbers.argsort()]) >= 0).all()
+    """The axis of a year or season with a smaller unit, or of a year, a month and a day."""
+    year_column, name = parts.columns[0], parts.columns[-1]
+    header = " and ".join(map(str, parts.columns))
+    years = as_counts(parts[year_column]).astype(int)
+    numbers = as_counts(parts[name]).astype(int)
+    unit = str(unit_of_part(parts[name]))
+    seasons = unit_of(year_column) == "season"
+    has_off_season = seasons and np.diff(np.unique(numbers)).max(initial=0) > OFF_SEASON
+    distinct = len(set(numbers)) == len(numbers)
+    never_restart = distinct and (np.diff(years[numbers.argsort()]) >= 0).all()
+
     if parts.shape[1] == 3:
-        written = {"year": years, "month": as_counts(parts.iloc[:, 1]), "day": numbers}
-        found = Periods(pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(written), errors="coerce")))
-        if found.dates.hasnans:
-            row = found.dates.isna().argmax() + 1
-            raise InputError(f"In data row {row}, {header} do not make a date. Correct that row.")
-    elif counts_on and not off_season:
-        # The numbers do not start again with the year, so the year adds nothing.
-        return axis_from_labels(parts[name], year_known=unit_of(parts.columns[0]) == "year")
+        found = _dates_of(years, as_counts(parts.iloc[:, 1]), numbers, header)
+    elif never_restart and not has_off_season:  # so the year adds nothing
+        return axis_from_labels(parts[name], year_known=unit_of(year_column) == "year")
     elif int(years.min()) not in YEARS:  # a simulation's years, which are all equally long
-        length = CYCLES[unit][0] if unit != "day" else 365
-        times = pd.Index((years - years.min()) * max(length, np.ptp(numbers) + 1) + numbers)
+        usual_length = 365 if unit == "day" else CYCLES[unit][0]
+        year_length = max(usual_length, np.ptp(numbers) + 1)
+        times = pd.Index((years - years.min()) * year_length + numbers)
         return TimeAxis(times.rename(name), times, unit)
     elif unit == "day":
-        written_days = [f"{year} {day}" for year, day in zip(years, numbers, strict=True)]
-        found = Periods(pd.to_datetime(written_days, format="%Y %j", errors="coerce"))
+        written = [f"{year} {day}" for year, day in zip(years, numbers, strict=True)]
+        found = Periods(pd.to_datetime(written, format="%Y %j", errors="coerce"))
         if found.dates.hasnans:
             raise InputError(f"Number the days of each year under {name!r} from 1.")
     else:
-        first = _start_of_season(years, numbers, unit, seasons)
-        found = periods_in_years(header, list(years + (numbers < first)), list(numbers), unit)
+        after_new_year = numbers < _start_of_season(years, numbers, unit, seasons)
+        found = periods_in_years(header, list(years + after_new_year), list(numbers), unit)
     return TimeAxis(found.dates.rename(name), found.dates, found.unit, _sentences(found.note))
+
+
+def _dates_of(years: np.ndarray, months: np.ndarray, days: np.ndarray, header: str) -> Periods:
+    written = pd.DataFrame({"year": years, "month": months, "day": days})
+    dates = pd.DatetimeIndex(pd.to_datetime(written, errors="coerce"))
+    if dates.hasnans:
+        row = dates.isna().argmax() + 1
+        raise InputError(f"In data row {row}, {header} do not make a date. Correct that row.")
+    return Periods(dates)
 
 
 def _start_of_season(years: np.ndarray, numbers: np.ndarray, unit: str, seasons: bool) -> int:
     """The week or month at which the column of years moves on: 1 if they are calendar years."""
-    same_year, steps = np.diff(years) == 0, np.diff(numbers)
+    same_year = np.diff(years) == 0
+    steps = np.diff(numbers)
     across_new_year = abs(steps) >= CYCLES[unit][0] - 1
     in_order = (abs(steps[same_year]) == 1).sum() > same_year.sum() / 2
-    if not (seasons or (in_order and (same_year & across_new_year).any())):
+    year_outlasts_new_year = in_order and (same_year & across_new_year).any()
+    if not (seasons or year_outlasts_new_year):
         return 1
     distinct = np.unique(numbers)
     gaps = np.diff(distinct, prepend=distinct[-1] - CYCLES[unit][0])
-    if gaps.max() > 2:
+    if gaps.max() > 2:  # the season starts after the longest gap
         return int(distinct[gaps.argmax()])
     changes = np.flatnonzero(~same_year)
     if in_order and len(changes):
-        return int(numbers[changes[0] + (years[changes[0] + 1] > years[changes[0]])])
+        row = changes[0]  # of this row and the next, the one in the later year starts a season
+        return int(numbers[row + 1] if years[row + 1] > years[row] else numbers[row])
     return FIRST_FLU_WEEK if unit == "week" else 1
 
 
 def axis_from_labels(cells: pd.Series, year_known: bool = False) -> TimeAxis:
-    name, labels, unit = str(cells.name), pd.Index(cells), unit_of(cells.name)
+    """The axis of one column. `year_known` says that another column has the calendar year."""
+    name = str(cells.name)
+    labels = pd.Index(cells)
+    unit = unit_of(cells.name)
     if isinstance(labels, pd.PeriodIndex):
         return TimeAxis(labels, labels.start_time, _PANDAS_UNITS.get(labels.freqstr[0]))
     if isinstance(labels, pd.DatetimeIndex):
@@ -169,6 +188,7 @@ def axis_from_labels(cells: pd.Series, year_known: bool = False) -> TimeAxis:
 
 
 def _read_counts(name: str, texts: list[str]) -> tuple[np.ndarray, str]:
+    """The numbers and the unit of labels like "Day 3". Any other labels are refused."""
     counts = [count for text in texts if (count := read_count(text))]
     if len(counts) == len(texts) and len({unit for _, unit in counts}) == 1:
         return np.array([number for number, _ in counts], float), counts[0][1]
