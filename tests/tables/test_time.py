@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import igsslab
 from igsslab import InputError
+from igsslab.methods.calibration.alignment import align
+from igsslab.methods.calibration.observations import read_observations
 from igsslab.methods.dynamics.data import read_runs
 from igsslab.models import StationSim
 
@@ -363,3 +365,38 @@ def test_words_for_times_keep_their_order(labels):
 def test_the_influenza_panel_counts_on_over_new_year():
     panel = igsslab.widgets.InfluenzaPanel(pd.Series(CASES, [week for _, week in WINTER]))
     assert panel._yours.tolist() == CASES.tolist()
+
+
+@pytest.mark.parametrize("order", [np.arange(12), np.arange(12)[::-1], np.arange(12) * 5 % 12])
+def test_departures_may_cross_midnight(order):
+    station, seconds = StationSim(agents=12, steps=30), np.arange(12) * 2
+    people = pd.DataFrame({"exit": 0, "entry_time": seconds, "exit_time": seconds + 5})
+    clock = {
+        name: (pd.Timestamp("23:59:50") + pd.to_timedelta(people[name], "s")).dt.strftime("%T")
+        for name in ("entry_time", "exit_time")
+    }
+    found = igsslab.read_departures(people.assign(**clock).iloc[order], station)
+    assert found.equals(igsslab.read_departures(people, station))
+
+
+@pytest.mark.parametrize("name", ["generation", "days_since_start"])
+def test_loosely_named_counts_are_the_time(name):
+    table = pd.DataFrame({"cases": [9, 7, 5, 3], name: [4, 2, 1, 0]})
+    np.testing.assert_array_equal(igsslab.read_series(table), [3, 5, 7, np.nan, 9])
+
+
+def test_generation_beside_a_year_is_a_series():
+    table = pd.DataFrame({"generation": [10, 20, 30], "year": [2001, 2002, 2003]})
+    assert igsslab.read_series(table).tolist() == [10, 20, 30]
+
+
+def test_species_may_be_numbered():
+    table = pd.DataFrame({"year": np.repeat([2001, 2002, 2003], 2), "species": [7, 12] * 3})
+    assert igsslab.read_series(table.assign(n=range(6)), "species 12").tolist() == [1, 3, 5]
+
+
+@pytest.mark.parametrize(("data", "model"), [("MS", "ME"), ("ME", "MS")])
+def test_month_ends_match_month_starts(data, model):
+    observed = pd.Series(CASES[:4], pd.date_range("2024-02-01", periods=4, freq=data))
+    output = pd.Series(range(1, 13), pd.date_range("2024-01-01", periods=12, freq=model))
+    assert align(output, read_observations(observed, None)).values[:, 0].tolist() == [2, 3, 4, 5]

@@ -15,6 +15,7 @@ from igsslab.tables.columns import match_name
 from igsslab.tables.headers import unit_of
 from igsslab.tables.notation.periods import YEARS
 from igsslab.tables.read import read_table
+from igsslab.tables.time.axis import TimeAxis
 from igsslab.tables.time.find import find_time
 from igsslab.tables.time.read import read_time
 
@@ -54,22 +55,21 @@ class Aligned(NamedTuple):
 
 
 def align(output: Any, observations: Observations) -> Aligned:
-    """Match by label where both have labels, and otherwise by position."""
+    """Line up a model's output: by label where both have labels, and otherwise by position."""
     if isinstance(output, Mapping):
         scalars = all(np.ndim(value) == 0 for value in output.values())
-        output = _attempt(pd.Series if scalars else pd.DataFrame, output)
+        output = _converted(pd.Series if scalars else pd.DataFrame, output)
     if isinstance(output, pd.DataFrame) and len(output):
         output = _observed_columns(output, observations)
-    values = _attempt(lambda x: np.asarray(x, dtype=float), output)
+    values = _converted(lambda x: np.asarray(x, dtype=float), output)
     if values.ndim and not len(values):
         raise EndedEarlyError(f"{ENDED_EARLY}: the model returned no rows.")
     if output is None or values.ndim > 2 or not values.size:
         raise ShapeError(f"The model must return one series or several, not {output!r:.80}.")
     one_number = values.ndim == 0
     values = values.reshape(1 if one_number else len(values), -1)
-    if values.shape[1] != observations.table.shape[1] or (
-        one_number and len(observations.table) > 1
-    ):
+    observed_rows, observed_series = observations.table.shape
+    if values.shape[1] != observed_series or (one_number and observed_rows > 1):
         raise ShapeError(_wrong_size(values.shape, observations))
     if observations.labelled and isinstance(output, pd.Series | pd.DataFrame):
         rows = _rows_by_label(output.index, observations)
@@ -83,22 +83,24 @@ def rows_by_position(length: int, observations: Observations) -> np.ndarray:
 
     Periods that the observations leave out still count as periods of the model.
     """
-    axis, count = observations.axis, len(observations.table)
+    axis = observations.axis
+    count = len(observations.table)
     if length == count:
         return np.arange(count)
-    needed = count
+    needed = count  # the fewest rows that a full run could have
     if axis and axis.is_count:
         labels = axis.times.to_numpy(int)
         first, last = labels.min(), labels.max()
         span = last - first + 1
+        # Small whole numbers, unlike years, may be the model's own steps.
         numbers_the_steps = 0 <= first < YEARS.start and not observations.only_rows
         if numbers_the_steps and length > last and (first or span > count):
-            return labels - (first == 1)  # those who count from day 1 have no day 0
+            return labels - 1 if first == 1 else labels  # those who count from day 1 have no day 0
         if length == span:
             return labels - first
         if numbers_the_steps and first and length == last:
             return labels - 1
-        needed = last + (first == 0) if numbers_the_steps else span
+        needed = last if numbers_the_steps and first > 0 else span
     if axis and axis.periods is not None and not observations.only_rows:
         periods = axis.periods.max() + 1
         # Twice as many rows suggests another unit of time, rather than a few missing last rows.
@@ -113,7 +115,8 @@ def rows_by_position(length: int, observations: Observations) -> np.ndarray:
 
 def explain_positions(length: int, observations: Observations) -> list[str]:
     """A note, if there was more than one way to line up an output of `length` rows."""
-    axis, rows = observations.axis, rows_by_position(length, observations)
+    axis = observations.axis
+    rows = rows_by_position(length, observations)
     if axis is None or axis.periods is None:
         return []
     periods = axis.periods.max() + 1
@@ -131,6 +134,7 @@ def explain_positions(length: int, observations: Observations) -> list[str]:
 
 
 def _observed_columns(output: pd.DataFrame, observations: Observations) -> pd.DataFrame:
+    """The output's columns in the order of the observed series, indexed by its time if any."""
     table, named = observations.table, observations.named
     if (own := _own_time(output, table)) is not None:
         output = output.set_index(own)
@@ -166,30 +170,32 @@ def _own_time(output: pd.DataFrame, observed: pd.DataFrame) -> Any:
 
 def _rows_by_label(labels: pd.Index, observations: Observations) -> np.ndarray | None:
     """Each observed row's place among `labels`, or -1. None if they only number the rows."""
-    wanted, axis = observations.table.index, observations.axis
+    wanted = observations.table.index
+    axis = observations.axis
     if labels.equals(wanted):
         return np.arange(len(labels))
-    numbers_rows = labels.equals(pd.RangeIndex(len(labels)))
-    on_a_calendar = axis is not None and (axis.is_dated or not axis.times.equals(axis.labels))
     if labels.has_duplicates:
         twice = labels[labels.duplicated()][0]
         raise ShapeError(f"The model returns the label {twice} twice. Return one row for each.")
-    rows, seen = _places(wanted, labels), observations.table.notna().any(axis=1).to_numpy()
-    if (rows[seen] >= 0).all() and not (on_a_calendar and numbers_rows):
-        return rows
-    if axis and numbers_rows and axis.is_count and not on_a_calendar:
-        # Rows 0 to 19 against the years 2001 to 2020, or against days 1 to 20.
-        one_each = axis.times.min() == 1 and axis.times.max() == len(labels)
-        on_a_calendar = one_each or axis.times.min() >= YEARS.start
-    if on_a_calendar and labels.dtype.kind in "iu" and (numbers_rows or (rows < 0).all()):
+    rows = _places(wanted, labels)
+    seen = observations.table.notna().any(axis=1).to_numpy()
+    if axis and _only_number_the_rows(labels, axis, rows, seen):
         return None
+    # Rows 0, 1, 2 may hold the labels of a calendar, such as weeks 52, 1, 2, by coincidence.
+    coincidence = axis and _on_a_calendar(axis) and labels.equals(pd.RangeIndex(len(labels)))
+    if (rows[seen] >= 0).all() and not coincidence:
+        return rows
+
     ends_early = False
-    if axis and (times := _times_of(labels, wanted.name)) is not None:
-        rows = _places(axis.times, times)  # the same times may be written in another way
+    times = _times_of(labels, wanted.name) if axis else None
+    if axis and times is not None:  # the same times may be written in another way
+        times = _on_the_same_day_of_the_month(times, axis)
+        rows = _places(axis.times, times)
         absent = axis.times[(rows < 0) & seen]
         if absent.empty:
             return rows
-        ends_early = axis.is_dated == (times.dtype.kind == "M") and absent.min() > times.max()
+        comparable = axis.is_dated == (times.dtype.kind == "M")
+        ends_early = comparable and absent.min() > times.max()
     message = (
         f"The model's {len(labels)} rows are labelled {labels[0]} to {labels[-1]}, so none "
         f"matches {wanted[(rows < 0) & seen][0]} among the {len(wanted)} observed. Label both "
@@ -198,20 +204,61 @@ def _rows_by_label(labels: pd.Index, observations: Observations) -> np.ndarray |
     raise EndedEarlyError(f"{ENDED_EARLY}. {message}") if ends_early else ShapeError(message)
 
 
+def _only_number_the_rows(
+    labels: pd.Index, axis: TimeAxis, rows: np.ndarray, seen: np.ndarray
+) -> bool:
+    """Whether the model's labels say nothing about the observed times.
+
+    `rows` has each observed row's place among them, and `seen` whether that row has a value.
+    """
+    if labels.dtype.kind not in "iu":
+        return False
+    from_zero = labels.equals(pd.RangeIndex(len(labels)))
+    if _on_a_calendar(axis):
+        return from_zero or bool((rows < 0).all())
+    if not (from_zero and axis.is_count) or (rows[seen] >= 0).all():
+        return False
+    # Rows 0 to 19 against days 1 to 20, or against the years 2001 to 2020.
+    first, last = axis.times.min(), axis.times.max()
+    return bool((first == 1 and last == len(labels)) or first >= YEARS.start)
+
+
+def _on_a_calendar(axis: TimeAxis) -> bool:
+    """Whether the labels stand for dates or periods, rather than being the times themselves."""
+    return axis.is_dated or not axis.times.equals(axis.labels)
+
+
+def _on_the_same_day_of_the_month(times: pd.Index, axis: TimeAxis) -> pd.Index:
+    """A month may be labelled by its first day or by its last. Use the one that the data use."""
+    observed = axis.times
+    if not (isinstance(times, pd.DatetimeIndex) and isinstance(observed, pd.DatetimeIndex)):
+        return times
+    if axis.period == "1 month":
+        if observed.is_month_start.all() and times.is_month_end.all():
+            return times - pd.offsets.MonthBegin()
+        if observed.is_month_end.all() and times.is_month_start.all():
+            return times + pd.offsets.MonthEnd()
+    return times
+
+
 def _times_of(labels: pd.Index, name: Any) -> pd.Index | None:
+    """What the model's labels mean as times, read like a table's column `name`. Else None."""
     with contextlib.suppress(InputError):
         named = labels if any(labels.names) or labels.nlevels > 1 else labels.rename(name or "time")
         table = read_table(named.to_frame(index=False))
-        if clock := find_time(table) if labels.nlevels > 1 else list(table):
-            times = read_time(table, clock).times
+        time_columns = find_time(table) if labels.nlevels > 1 else list(table)
+        if time_columns:
+            times = read_time(table, time_columns).times
             return times if times.is_unique else None
     return None
 
 
 def _places(wanted: pd.Index, labels: pd.Index) -> np.ndarray:
+    """The place of each wanted label among `labels`, or -1."""
     if not {labels.dtype.kind, wanted.dtype.kind} <= set("iuf"):
         return labels.get_indexer(wanted)
-    order, slack = labels.argsort(), 1e-12 * np.abs(wanted).max()  # 0.1 + 0.2 is the label 0.3
+    order = labels.argsort()
+    slack = 1e-12 * np.abs(wanted).max()  # 0.1 + 0.2 is the label 0.3
     in_order = labels[order].astype(float)
     rows = in_order.get_indexer(wanted.astype(float), method="nearest", tolerance=slack)
     return np.where(rows < 0, -1, order[rows])
@@ -225,7 +272,7 @@ def _wrong_size(shape: tuple[int, ...], observations: Observations) -> str:
     )
 
 
-def _attempt(convert: Any, output: Any) -> Any:
+def _converted(convert: Any, output: Any) -> Any:
     try:
         return convert(output)
     except (TypeError, ValueError) as error:

@@ -17,6 +17,14 @@ MAX_PARAMETERS = 50
 
 @dataclass(frozen=True)
 class Bound:
+    """One parameter's range.
+
+    Attributes:
+        low: The smallest value.
+        high: The largest value.
+        scale: "linear", "log" or "integer".
+    """
+
     low: float
     high: float
     scale: str
@@ -71,5 +79,6 @@ def _read_bound(name: str, given: Sequence[Any]) -> Bound:
 
 
 def parameters_at(bounds: Mapping[str, Bound], point: np.ndarray) -> dict[str, float]:
+    """Each parameter's value at a `point` of the unit cube, which has an axis for each bound."""
     shares = zip(bounds.items(), point.tolist(), strict=True)
     return {name: bound.value(share) for (name, bound), share in shares}

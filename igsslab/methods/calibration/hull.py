@@ -14,10 +14,16 @@ from scipy.spatial import ConvexHull, QhullError
 class Hull:
     """Wraps the rows of a history whose `error` is below `threshold`.
 
+    Args:
+        history: A row for each evaluation, with a column for each parameter and `error`.
+        bounds: Each parameter's (low, high).
+        threshold: The error below which a row counts as good.
+
     Attributes:
         count: The number of those rows.
         volume: The hull's share of the box of `bounds`; 0 if the rows are too few to have one.
-        corners, edges: Its corners as rows of the history, and its edges as pairs of points.
+        corners: Its corners, as rows of the history.
+        edges: Its edges as pairs of points, with the shape (edges, 2, parameters).
     """
 
     def __init__(
@@ -37,10 +43,20 @@ class Hull:
         self.edges = good[list(bounds)].to_numpy()[np.array(pairs, dtype=int)]
 
     def contains(self, history: pd.DataFrame) -> np.ndarray:
-        """Whether each row lies inside or on the hull."""
-        inside, points = np.full(len(history), bool(self._hull)), self._in_unit_cube(history)
-        for *normal, offset in self._hull.equations if self._hull else []:
-            inside &= points @ normal + offset <= 1e-10
+        """Whether each row lies inside or on the hull.
+
+        Args:
+            history: A table with a column for each parameter.
+
+        Returns:
+            True or False for each row, with the shape (rows,).
+        """
+        points = self._in_unit_cube(history)
+        if self._hull is None:
+            return np.zeros(len(points), bool)
+        inside = np.ones(len(points), bool)
+        for *normal, offset in self._hull.equations:
+            inside &= points @ normal + offset <= 1e-10  # allows for rounding on a face
         return inside
 
     def _in_unit_cube(self, history: pd.DataFrame) -> np.ndarray:

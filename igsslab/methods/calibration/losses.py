@@ -13,7 +13,7 @@ import pandas as pd
 from igsslab.errors import InputError, one_of
 
 LOSSES = ("rmse", "mae", "share_l1")
-WORST_SHARE_L1 = 200.0
+WORST_SHARE_L1 = 200.0  # percentage points, between two series that never overlap
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class Loss:
 
     @property
     def name(self) -> str:
+        """The loss's name, or that of the user's function."""
         return self.kind if isinstance(self.kind, str) else getattr(self.kind, "__name__", "loss")
 
     @cached_property
@@ -64,20 +65,21 @@ class Loss:
 
     def __call__(self, simulated: np.ndarray) -> tuple[float, np.ndarray]:
         """The loss, and the residuals where there are observations."""
-        gaps = np.where(self.seen, self.comparable(simulated) - self.target, 0)
+        residuals = np.where(self.seen, self.comparable(simulated) - self.target, 0)
         if callable(self.kind):
-            return self._users(self.kind, simulated), gaps[self.seen]
+            return self._custom_loss(self.kind, simulated), residuals[self.seen]
         with np.errstate(over="ignore"):
             if self.kind == "rmse":
-                each = np.sqrt((gaps**2).sum(axis=0) / self._counts)
+                per_series = np.sqrt((residuals**2).sum(axis=0) / self._counts)
             elif self.kind == "mae":
-                each = np.abs(gaps).sum(axis=0) / self._counts
+                per_series = np.abs(residuals).sum(axis=0) / self._counts
             else:  # a series of zeros has no shares; scoring it 100 would beat most real outbreaks
                 happened = np.where(self.seen, simulated, 0).sum(axis=0) > 0
-                each = np.where(happened, np.abs(gaps).sum(axis=0), WORST_SHARE_L1)
-            return float(each.sum()) / len(each), gaps[self.seen]
+                per_series = np.where(happened, np.abs(residuals).sum(axis=0), WORST_SHARE_L1)
+            return float(per_series.sum()) / len(per_series), residuals[self.seen]
 
-    def _users(self, function: Callable[[Any, Any], float], simulated: np.ndarray) -> float:
+    def _custom_loss(self, function: Callable[[Any, Any], float], simulated: np.ndarray) -> float:
+        """Call the user's `function(simulated, observed)` on the rows that have observations."""
         rows = self.seen.any(axis=1)
         pair = [self.observed.where(~self.seen, simulated)[rows], self.observed[rows]]
         value = function(*(part.iloc[:, 0] if part.shape[1] == 1 else part for part in pair))

@@ -16,7 +16,7 @@ from igsslab.methods.calibration.losses import Loss
 from igsslab.methods.calibration.observations import Observations
 from igsslab.runs.evaluation import Outcome
 
-MOST_RESIDUALS = 256
+MOST_RESIDUALS = 256  # a rule of thumb; more are averaged in blocks, to keep the surrogates small
 
 Model = Callable[[dict[str, Any], int], Any]
 
@@ -24,7 +24,10 @@ Model = Callable[[dict[str, Any], int], Any]
 def check_model(
     model: Any, varied: Collection[str], fixed: Mapping[str, Any] | None, reserved: Collection[str]
 ) -> dict[str, Any]:
-    """Return the fixed parameters. `reserved` has the names of the result's own columns."""
+    """Check a model and its parameters' names, and return the fixed parameters as a dict.
+
+    `reserved` has the names of the result's own columns.
+    """
     if not callable(model):
         raise InputError(f"The model must be a function (parameters, seed), not {model!r:.80}.")
     if not isinstance(fixed, Mapping | None):
@@ -38,6 +41,8 @@ def check_model(
 
 @dataclass(frozen=True, eq=False)
 class Objective:
+    """A model with all that is needed to score it, which is sent to the workers."""
+
     model: Model
     bounds: Mapping[str, Bound]
     fixed: Mapping[str, Any]
@@ -45,6 +50,7 @@ class Objective:
     loss: Loss
 
     def score(self, point: np.ndarray, seed: int, keep_output: bool = False) -> Outcome:
+        """Run the model at a `point` of the unit cube, and return its error or why it failed."""
         try:
             output = self.model({**self.fixed, **parameters_at(self.bounds, point)}, seed)
         except Exception as error:
@@ -56,15 +62,15 @@ class Objective:
             simulated = aligned.values
             if not np.isfinite(simulated[self.loss.seen]).all():
                 return Outcome(math.inf, failure="The model returned NaN or infinity.")
-            error_, residuals = self.loss(simulated)
+            loss, residuals = self.loss(simulated)
         except EndedEarlyError as short:
             return Outcome(math.inf, failure=str(short))
         except InputError as mismatch:
             return Outcome(math.inf, failure=str(mismatch), unusable=True)
-        if (count := len(residuals)) > MOST_RESIDUALS:  # averaging keeps the surrogates small
+        if (count := len(residuals)) > MOST_RESIDUALS:
             starts = np.arange(0, count, math.ceil(count / MOST_RESIDUALS))
             residuals = np.add.reduceat(residuals, starts) / np.diff(starts, append=count)
         details: dict[str, Any] = {"residuals": residuals, "rows": aligned.extent}
         if keep_output:
             details["output"] = np.array(self.loss.comparable(simulated))
-        return Outcome(error_, details)
+        return Outcome(loss, details)

@@ -26,7 +26,8 @@ class Observations:
 
     Attributes:
         table: A column of floats per series, with NaN for gaps, in time order.
-        labelled, named: Whether the user's data had labels for its rows, and names for its series.
+        labelled: Whether the user's data had labels for its rows.
+        named: Whether the user's data had names for its series.
         axis: The rows' times, if their labels are times or numbers.
         reading: What was read, in sentences. Empty unless the data are a table or have times.
         notes: Those of the sentences that say what was assumed or dropped.
@@ -47,7 +48,10 @@ class Observations:
 
 
 def read_observations(observed: Any, time: str | None) -> Observations:
-    """`time` names the column or the index that holds the times. By default it is found."""
+    """Read an array, a Series, a dict, a DataFrame or a file as the series to fit.
+
+    `time` names the column or the index that holds the times. By default it is found.
+    """
     labelled = isinstance(observed, pd.Series | pd.DataFrame | Mapping | str | os.PathLike)
     named = labelled
     if isinstance(observed, Mapping) and all(np.ndim(v) == 0 for v in observed.values()):
@@ -72,29 +76,33 @@ def read_observations(observed: Any, time: str | None) -> Observations:
 
 def _over_time(table: pd.DataFrame, time: str | None, named: bool) -> Observations | None:
     """None if the rows are labelled by something other than time, such as age groups."""
-    index, indexed = table.index, _indexed_by_time(table)
-    if time is not None and match_name(time, table.columns) is not None:
-        pass
-    elif indexed or (time is not None and match_name(time, index.names) is not None):
-        table = index_as_column(table, index.name or "time")
-        time = time or (table.columns[0] if index.nlevels == 1 else None)
-    elif any(index.names) or (index.dtype.kind not in "iu" and not find_time(table)):
-        return None
+    index = table.index
+    indexed = _indexed_by_time(table)
+    if time is None or match_name(time, table.columns) is None:
+        names_the_index = time is not None and match_name(time, index.names) is not None
+        if indexed or names_the_index:
+            table = index_as_column(table, index.name or "time")
+            if not time:
+                time = table.columns[0] if index.nlevels == 1 else None
+        elif any(index.names) or (index.dtype.kind not in "iu" and not find_time(table)):
+            return None
     try:
         series = read_one_run(table, time)
     except NotTimesError:
         return None
     if not (names := series.names):
         return None
-    values, axis = series.numbers(names), series.axis and series.axis.take(series.order)
+    values = series.numbers(names)
+    axis = series.axis.take(series.order) if series.axis else None
     if axis and index.name is None and indexed and index.nlevels == 1:
         values = values.rename_axis(None)
     if axis is None and (len(names) == table.shape[1] == 1 or not named):
         return None
     if axis is None:
-        axis = _by_their_labels(values, None, True, named).axis
-    reading, notes = tuple(series.describe(names)), tuple(series.changes(names))
-    return Observations(values, True, named, axis, reading, notes)
+        axis = _by_their_labels(values, None, labelled=True, named=named).axis
+    reading = tuple(series.describe(names))
+    notes = tuple(series.changes(names))
+    return Observations(values, labelled=True, named=named, axis=axis, reading=reading, notes=notes)
 
 
 def _indexed_by_time(table: pd.DataFrame) -> bool:
@@ -107,7 +115,7 @@ def _indexed_by_time(table: pd.DataFrame) -> bool:
 def _by_their_labels(
     table: pd.DataFrame, time: str | None, labelled: bool, named: bool
 ) -> Observations:
-    """The rows stay in the order given."""
+    """Observations whose rows stay in the order given, since their labels are not read as times."""
     if time is not None and match_name(time, table.index.names) is None:
         table = table.set_index(find_column(table, time))
     elif labelled and not any(table.index.names) and (clock := find_time(table)):

@@ -12,8 +12,14 @@ from scipy.stats import rankdata
 from igsslab.methods.calibration.bounds import Bound
 from igsslab.methods.calibration.losses import Loss
 
-NEAR_BOUND = 0.03
-STRONG = 0.6
+# Rules of thumb.
+NEAR_BOUND = 0.03  # as a share of the parameter's range
+SHARE_OF_BEST_ERROR = 0.05
+SHARE_OF_FLAT_ERROR = 0.005
+RIDGE = 0.02  # keeps the correlation matrix invertible when two parameters trade exactly
+# A pair's partial correlation must reach this share of the strongest that one of the two has,
+SHARE_OF_STRONGEST = 0.6
+LEAST_STRONGEST = 0.5  # which counts as at least this
 
 
 def fit_threshold(fresh: np.ndarray, loss: Loss) -> float:
@@ -25,12 +31,14 @@ def fit_threshold(fresh: np.ndarray, loss: Loss) -> float:
     flat = 0.0
     if not callable(loss.kind):
         level = loss.observed.mean().to_numpy()
-        flat = (
-            loss(np.broadcast_to(level, loss.observed.shape))[0]
-            or np.abs(loss.target[loss.seen]).mean()
-        )
+        flat, _ = loss(np.broadcast_to(level, loss.observed.shape))
+        if not flat:  # the observations are flat themselves
+            flat = np.abs(loss.target[loss.seen]).mean()
     spread = fresh.std(ddof=1) if len(fresh) > 1 else 0.0
-    return float(fresh.mean() + max(spread, 0.05 * abs(fresh.mean()), 0.005 * flat))
+    return float(
+        fresh.mean()
+        + max(spread, SHARE_OF_BEST_ERROR * abs(fresh.mean()), SHARE_OF_FLAT_ERROR * flat)
+    )
 
 
 def describe_region(
@@ -46,13 +54,17 @@ def describe_region(
         at_low = low == bound.low and (best[axis] <= NEAR_BOUND or value == low)
         at_high = high == bound.high and (best[axis] >= 1 - NEAR_BOUND or value == high)
         anywhere = (low, high) == (bound.low, bound.high)
+        on_bound = ""
+        if (at_low or at_high) and not anywhere:
+            on_bound = "lower" if at_low else "upper"
+        # Whole numbers stand at the centres of their cells, so they span less than the cube.
+        full_range = 1 - 1 / bound.levels if bound.levels else 1
         rows[name] = {
             "best": value,
             "low": low,
             "high": high,
-            "share_of_range": np.ptp(fitting[:, axis])
-            / (1 - 1 / bound.levels if bound.levels else 1),
-            "on_bound": "" if anywhere else "lower" if at_low else "upper" if at_high else "",
+            "share_of_range": np.ptp(fitting[:, axis]) / full_range,
+            "on_bound": on_bound,
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
@@ -72,11 +84,12 @@ def find_trade_offs(
     if len(distinct) <= len(axes):
         return []
     correlations = np.corrcoef(rankdata(distinct, axis=0), rowvar=False)
-    precision = np.linalg.inv(correlations + 0.02 * np.eye(len(axes)))
+    precision = np.linalg.inv(correlations + RIDGE * np.eye(len(axes)))
     partial = np.abs(precision) / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
     np.fill_diagonal(partial, 0)
+    strongest = np.maximum(partial.max(axis=1), LEAST_STRONGEST)
     return [
         (names[axes[a]], names[axes[b]])
         for a, b in combinations(range(len(axes)), 2)
-        if partial[a, b] >= STRONG * max(min(partial[a].max(), partial[b].max()), 0.5)
+        if partial[a, b] >= SHARE_OF_STRONGEST * min(strongest[a], strongest[b])
     ]

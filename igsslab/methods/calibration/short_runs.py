@@ -44,18 +44,20 @@ def fail_short_runs(
     If 20 weeks have 18 rows, a run that dies out after 18 weeks looks like one value for each row.
     Only the longer runs beside it show that it is not.
     """
+    if full is None:
+        return list(calls)
+    full_length, full_by_label = full
 
     def is_short(outcome: Outcome) -> bool:
         length, by_label = outcome.details.get("rows", (math.inf, True))
-        if full is None or by_label or length >= full[0]:
+        if by_label or length >= full_length:
             return False
-        return full[1] or not np.array_equal(
-            rows_by_position(length, observations), rows_by_position(full[0], observations)
+        return full_by_label or not np.array_equal(
+            rows_by_position(length, observations), rows_by_position(full_length, observations)
         )
 
     def failed(outcome: Outcome) -> Outcome:
-        assert full
-        cause = f"{ENDED_EARLY}, after {outcome.details['rows'][0]:,} of {full[0]:,} rows."
+        cause = f"{ENDED_EARLY}, after {outcome.details['rows'][0]:,} of {full_length:,} rows."
         return Outcome(math.inf, failure=cause)
 
     return [
@@ -65,4 +67,5 @@ def fail_short_runs(
 
 
 def alignment_notes(full: tuple[int, bool] | None, observations: Observations) -> list[str]:
+    """A note if the `full` run was matched by position, and could have been in another way."""
     return [] if full is None or full[1] else explain_positions(full[0], observations)

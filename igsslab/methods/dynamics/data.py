@@ -22,14 +22,25 @@ from igsslab.tables.time_series import (
 
 FEWEST_ROWS, MOST_ROWS = 8, 20_000
 MOST_VARIABLES = 12
+# Rules of thumb.
+NOISE_BELOW_ZERO = 0.2  # in SDs; a variable that dips no further counts as never negative
+MOST_CHANGES_IF_HELD = 0.3  # as a share of rows; an input that changes less often moves in steps
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """Each run is indexed by time, with a column per stock (NaN for gaps) and per input.
+    """The runs that equations are fitted to.
 
-    A column that is constant within each run, but differs between them, is an input. `reading` says
-    what was read, and `reading_notes` has those of its sentences that say what was changed.
+    Attributes:
+        runs: Each is indexed by time, with a column per stock (NaN for gaps) and per input.
+        stocks: The columns whose changes are to be explained.
+        inputs: The columns that drive them. One that only differs between runs is an input too.
+        held: The inputs that move in steps, and so are held between rows rather than interpolated.
+        constants: Known values, by name.
+        time: The name of the time.
+        notes: What was assumed about the time and the columns, in sentences.
+        reading: What was read, in sentences.
+        reading_notes: Those sentences of `reading` that say what was changed.
     """
 
     runs: list[pd.DataFrame]
@@ -44,6 +55,7 @@ class Data:
 
     @property
     def variables(self) -> list[str]:
+        """The stocks, and then the inputs."""
         return self.stocks + self.inputs
 
     @property
@@ -54,9 +66,9 @@ class Data:
 
     @property
     def never_negative(self) -> np.ndarray:
-        """Of each variable, allowing for noise around 0."""
+        """Whether each variable stays at 0 or above, allowing for noise around 0."""
         rows = pd.concat(self.runs)[self.variables]
-        return (rows.min() >= -0.2 * rows.std()).to_numpy()
+        return (rows.min() >= -NOISE_BELOW_ZERO * rows.std()).to_numpy()
 
     @property
     def interval(self) -> float:
@@ -78,6 +90,7 @@ def read_runs(
     inputs: Sequence[str],
     constants: Mapping[str, float],
 ) -> Data:
+    """Read one table or several as runs. The arguments are those of `infer_dynamics`."""
     given = list(source) if isinstance(source, list | tuple) else [source]
     found = [series for each in given for series in read_each_run(_table(each), time, run)]
     if not found:
@@ -87,9 +100,10 @@ def read_runs(
         raise InputError(
             f"Name the column of times with time=. The columns are {list(first.table)}."
         )
-    inside, outside = _choose_columns(first, stocks, inputs)
+    stock_names, input_names = _choose_columns(first, stocks, inputs)
 
-    runs, notes = [], list[str]()
+    runs = []
+    notes: list[str] = []
     for index, series in enumerate(found):
         try:
             extra = [name for name in series.names if not match_name(name, first.table.columns)]
@@ -97,7 +111,7 @@ def read_runs(
                 raise InputError(
                     f"The column {extra[0]!r} is not in the first run. Choose with stocks=."
                 )
-            runs.append(_one_run(series, inside, outside, notes))
+            runs.append(_one_run(series, stock_names, input_names, notes))
         except InputError as error:
             raise InputError(
                 f"In run {index + 1}: {error}" if len(found) > 1 else str(error)
@@ -109,10 +123,10 @@ def read_runs(
         )
     runs = [each.rename_axis(runs[0].index.name) for each in runs]
     known = {name: number(name, value) for name, value in constants.items()}
-    if clash := [name for name in known if name in inside + outside]:
+    if clash := [name for name in known if name in stock_names + input_names]:
         raise InputError(f"{clash[0]!r} is both a column and in constants. Keep one.")
-    reading, changes = _describe(found, inside + outside)
-    data = _sort_out(runs, inside, outside, known, notes)
+    reading, changes = _describe(found, stock_names + input_names)
+    data = _separate_constants(runs, stock_names, input_names, known, notes)
     return replace(data, reading=reading, reading_notes=changes)
 
 
@@ -127,6 +141,7 @@ def _names(names: str | Sequence[str]) -> list[str]:
 def _choose_columns(
     series: TimeSeries, stocks: Sequence[str] | None, inputs: Sequence[str]
 ) -> tuple[list[str], list[str]]:
+    """The table's own names for the stocks and the inputs. By default all others are stocks."""
     assert series.axis
     clock = series.axis.labels.name
     if twice := [n for n in (*_names(stocks or ()), *_names(inputs)) if match_name(n, [clock])]:
@@ -137,14 +152,18 @@ def _choose_columns(
             f"{listed(series.names)}. Choose among those with stocks=, or if they are runs of one "
             "system, name the column that tells them apart with run=."
         )
-    outside = [series.find(name) for name in _names(inputs)]
-    others = [name for name in series.names if name not in outside]
-    inside = others if stocks is None else [series.find(name) for name in _names(stocks)]
-    if twice := [name for name in inside if name in outside or inside.count(name) > 1]:
+    input_names = [series.find(name) for name in _names(inputs)]
+    others = [name for name in series.names if name not in input_names]
+    stock_names = others if stocks is None else [series.find(name) for name in _names(stocks)]
+    if twice := [
+        name for name in stock_names if name in input_names or stock_names.count(name) > 1
+    ]:
         raise InputError(f"{twice[0]!r} is named twice among time, stocks and inputs. Keep one.")
-    if series.reshaped and len(inside) > MOST_VARIABLES:
-        raise InputError(f"The table has the series {listed(inside)}. Choose some with stocks=.")
-    return inside, outside
+    if series.reshaped and len(stock_names) > MOST_VARIABLES:
+        raise InputError(
+            f"The table has the series {listed(stock_names)}. Choose some with stocks=."
+        )
+    return stock_names, input_names
 
 
 def _describe(runs: list[TimeSeries], names: list[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -169,6 +188,7 @@ def _describe(runs: list[TimeSeries], names: list[str]) -> tuple[tuple[str, ...]
 def _one_run(
     series: TimeSeries, stocks: list[str], inputs: list[str], notes: list[str]
 ) -> pd.DataFrame:
+    """One run's stocks and inputs, indexed by time as a number. May add to `notes`."""
     if series.axis is None:
         raise InputError("No column holds the time. Name it with time=.")
     axis = series.axis.take(series.order)
@@ -184,7 +204,8 @@ def _one_run(
     if len(run) < FEWEST_ROWS:
         raise InputError(f"There are {len(run)} rows, too few: it takes at least {FEWEST_ROWS}.")
     for name, count in run.count().items():
-        if count < (1 if name in inputs or run[name].nunique() == count == 1 else FEWEST_ROWS):
+        # One value alone is a constant, and an input is interpolated from however few it has.
+        if count == 0 or (name not in inputs and 1 < count < FEWEST_ROWS):
             raise InputError(
                 f"The column {name!r} has {count} rows with values, too few: a stock needs "
                 f"{FEWEST_ROWS}. Fill it in, or leave it out with stocks=."
@@ -192,20 +213,24 @@ def _one_run(
     return run
 
 
-def _sort_out(
+def _separate_constants(
     runs: list[pd.DataFrame],
     stocks: list[str],
     inputs: list[str],
     constants: dict[str, float],
     notes: list[str],
 ) -> Data:
+    """Move the columns that never change out of the stocks, and fill the inputs' gaps."""
+
     def steady(values: pd.Series) -> bool:
         return bool(values.max() - values.min() <= 1e-12 * values.abs().max())
 
     for name in stocks + inputs:
         if all(steady(run[name]) for run in runs):
-            stocks, inputs = ([n for n in names if n != name] for names in (stocks, inputs))
-            if steady(everywhere := pd.concat(run[name] for run in runs)):
+            stocks = [other for other in stocks if other != name]
+            inputs = [other for other in inputs if other != name]
+            everywhere = pd.concat(run[name] for run in runs)
+            if steady(everywhere):
                 constants[name] = float(everywhere.max())
             else:
                 inputs.append(name)
@@ -218,10 +243,7 @@ def _sort_out(
         )
     if sum(map(len, runs)) > MOST_ROWS:
         raise InputError(f"The limit is {MOST_ROWS:,} rows. Keep every n-th row, or fewer runs.")
-    # An input that mostly stands still moves in steps, not in ramps.
-    held = tuple(
-        n for n in inputs if np.mean([(r[n].dropna().diff() != 0).mean() for r in runs]) < 0.3
-    )
+    held = tuple(name for name in inputs if _moves_in_steps(name, runs))
     for run in runs:
         for name in inputs:
             run[name] = sample_input(run[name], run.index.to_numpy(), name in held)
@@ -229,3 +251,9 @@ def _sort_out(
     return Data(
         runs, stocks, inputs, held, constants, runs[0].index.name, list(dict.fromkeys(notes))
     )
+
+
+def _moves_in_steps(name: str, runs: list[pd.DataFrame]) -> bool:
+    """An input that mostly stands still moves in steps, not in ramps."""
+    shares_changing = [(run[name].dropna().diff() != 0).mean() for run in runs]
+    return bool(np.mean(shares_changing) < MOST_CHANGES_IF_HELD)

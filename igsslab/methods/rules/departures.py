@@ -16,21 +16,23 @@ from igsslab.tables.read import TableSource, read_table
 from igsslab.tables.time.find import find_time
 from igsslab.tables.time.read import read_time
 
-_STEP, _EXIT, _RUN = (
-    ("step", "time", "t", "time_step", "tick"),
-    ("exit", "gate"),
-    ("run", "replicate", "trial"),
-)
-LONGEST_STOPWATCH_START = 3600  # seconds; a first time after 01:00:00 is a time of day
+DAY = 86_400  # seconds
+# Rules of thumb, in seconds.
+LONGEST_STOPWATCH_START = 3600  # a first time after 01:00:00 is a time of day
+LONGEST_OVER_MIDNIGHT = 6 * 3600  # times this close together around 00:00 are one night's
+
+# The names that each column may have.
+_STEP = ("step", "time", "t", "time_step", "tick")
+_EXIT = ("exit", "gate")
+_RUN = ("run", "replicate", "trial")
 _ENTERED = ("entry_time", "entry_time_s", "entry_step", "entered")
 _LEFT = ("exit_time", "exit_time_s", "exit_step", "left")
-_COUNT, _CUMULATIVE = (
-    ("count", "flow", "exits"),
-    ("cumulative", "cumulative_count", "cumulative_exits"),
-)
+_COUNT = ("count", "flow", "exits")
+_CUMULATIVE = ("cumulative", "cumulative_count", "cumulative_exits")
 
 
-def _first(table: pd.DataFrame, spellings: tuple[str, ...]) -> str | None:
+def _column(table: pd.DataFrame, spellings: tuple[str, ...]) -> str | None:
+    """The table's own name for the first of these columns that it has, or None."""
     return next((found for name in spellings if (found := match_name(name, table.columns))), None)
 
 
@@ -43,6 +45,8 @@ def read_departures(
     by `run`, `step` and exit; or a row per pedestrian, with `exit`, `exit_time` and perhaps `run`.
 
     Args:
+        source: The observations, as a path or a DataFrame.
+        station: The model that they are compared with, which has the exits and the steps.
         runs: The number of runs behind a summary that has no column `runs`.
         step_length: The time that one step takes, in the unit of `exit_time`. That is seconds
             for dates and clock times, which count from each run's first entry or exit.
@@ -61,17 +65,15 @@ def read_departures(
 def _in_steps(table: pd.DataFrame, station: StationSim, step_length: float) -> pd.DataFrame:
     """The table with its times as the station's steps, which count from 0."""
     step_length = positive("step_length", step_length)
-    if left := _first(table, _LEFT):
+    if left := _column(table, _LEFT):
         times = _exit_times(table, left)
         return table.assign(**{left: np.floor(times / step_length + 1e-9)})
-    if (step := _first(table, _STEP)) is None:
+    if (step := _column(table, _STEP)) is None:
         step = next(iter(find_time(table)), None)
         if step is None or is_unnamed(step):
             return table
-        table, step = (
-            table.rename(columns={step: "step"}).assign(step=_periods(table, step)),
-            "step",
-        )
+        table = table.rename(columns={step: "step"}).assign(step=_periods(table, step))
+        step = "step"
     elif table[step].dtype.kind not in "iuf":
         table = table.assign(**{step: _periods(table, step)})
     if (table[step].min(), table[step].max()) == (1, station.steps):
@@ -97,15 +99,31 @@ def _exit_times(table: pd.DataFrame, left: str) -> np.ndarray:
     """Numbers as they are. Dates and clock times become seconds since their run's first entry."""
     if not (is_text(table[left]) or table[left].dtype.kind in "mM"):
         return numbers_in(table, left, least=0)
-    columns = [name for name in (left, _first(table, _ENTERED)) if name]
+    columns = [name for name in (left, _column(table, _ENTERED)) if name]
     moments = pd.concat([table[name] for name in columns], ignore_index=True).dropna()
     axis = read_time(moments.to_frame(left), [left])
     times = axis.times
-    seconds = (times - times.min()).total_seconds() if axis.is_dated else times
-    found = pd.Series(seconds, moments.index).reindex(range(len(columns) * len(table)))
-    if axis.is_dated or times.min() >= LONGEST_STOPWATCH_START:
-        found -= found.groupby(np.tile(_run_numbers(table), len(columns))).transform("min")
-    return found.to_numpy()[: len(table)]
+    if axis.is_dated:
+        times = (times - times.min()).total_seconds()
+    elif axis.unit == "second" and axis.notes:
+        # The axis counted on past midnight by the order of the rows, which means nothing here.
+        times = times % DAY
+    # The exits, and below them any entries.
+    seconds = pd.Series(times, moments.index).reindex(range(len(columns) * len(table)))
+    run = np.tile(_run_numbers(table), len(columns))
+    next_day = _after_midnight(seconds, run) & (axis.unit == "second")
+    seconds = seconds.mask(next_day, seconds + DAY)
+    if axis.is_dated or next_day.any() or times.min() >= LONGEST_STOPWATCH_START:
+        seconds -= seconds.groupby(run).transform("min")
+    return seconds.to_numpy()[: len(table)]
+
+
+def _after_midnight(seconds: pd.Series, run: np.ndarray) -> pd.Series:
+    """Which times of day belong to a run that began on the evening before."""
+    morning = seconds < DAY / 2
+    by_run = seconds.mask(morning, seconds + DAY).groupby(run)
+    start, end = by_run.transform("min"), by_run.transform("max")
+    return morning & (start < DAY) & (end - start <= LONGEST_OVER_MIDNIGHT)
 
 
 def _describe(table: pd.DataFrame, summary: pd.DataFrame) -> str:
@@ -123,16 +141,16 @@ def _describe(table: pd.DataFrame, summary: pd.DataFrame) -> str:
 
 def _as_summary(table: pd.DataFrame, station: StationSim, runs: int | None) -> pd.DataFrame:
     statistics = {name: found for name in STATISTICS if (found := match_name(name, table.columns))}
-    if left := _first(table, _LEFT):
+    if left := _column(table, _LEFT):
         return _from_pedestrians(table, station, left)
-    if _first(table, _STEP) is None:
+    if _column(table, _STEP) is None:
         raise InputError(
             f"The target lacks step, or exit_time for a row per pedestrian. It has {list(table)}."
         )
-    if statistics and _first(table, _EXIT) is None:
+    if statistics and _column(table, _EXIT) is None:
         raise InputError(f"The target lacks exit. It has {list(table)}.")
-    if _first(table, _EXIT) is None:
-        table = _lengthened(table, len(station.exit_points))
+    if _column(table, _EXIT) is None:
+        table = _wide_to_long(table, len(station.exit_points))
         statistics = {name: name for name in STATISTICS if name in table}
     if not statistics:
         return _from_counts(table, station)
@@ -142,52 +160,57 @@ def _as_summary(table: pd.DataFrame, station: StationSim, runs: int | None) -> p
     )
     if runs is not None:
         return summary.assign(runs=whole_number("runs", runs))
-    if (column := _first(table, ("runs", "n"))) is None:
+    if (column := _column(table, ("runs", "n"))) is None:
         raise InputError(
             "A summary needs its number of runs. Add a column runs, or pass target_runs=."
         )
     return summary.assign(runs=table[column])
 
 
-def _lengthened(table: pd.DataFrame, exits: int) -> pd.DataFrame:
+def _wide_to_long(table: pd.DataFrame, exits: int) -> pd.DataFrame:
     """A column for each exit and statistic becomes a row for each exit."""
-    found = _first(table, _STEP), _run_column(table), _first(table, ("runs", "n"))
+    found = _column(table, _STEP), _run_column(table), _column(table, ("runs", "n"))
     shared = [name for name in found if name]
     parts: dict[int, dict[str, pd.Series]] = {}
     for column in (name for name in table if name not in shared):
-        words = str(column).lower()
-        kind = "cumulative" if "cum" in words else "flow" if "flow" in words else None
-        measure = (
-            "sd"
-            if re.search("sd|std|deviation", words)
-            else "mean"
-            if re.search("mean|avg|average", words)
-            else None
-        )
-        if len(numbers := re.findall(r"\d+", words)) != 1 or (measure and not kind):
-            raise InputError(
-                f"Cannot tell what the column {column!r} holds. Name it like 'exit 0 cumulative "
-                "mean' or 'exit 1 flow sd', or like 'exit 0' for counts, or leave it out."
-            )
-        own, name = (
-            parts.setdefault(int(numbers[0]), {}),
-            f"{kind}_{measure}" if measure else kind or "count",
-        )
+        exit_number, name = _read_heading(column)
+        own = parts.setdefault(exit_number, {})
         if name in own:
-            raise InputError(f"Two columns hold the {name} of exit {numbers[0]}. Keep one.")
+            raise InputError(f"Two columns hold the {name} of exit {exit_number}. Keep one.")
         own[name] = pd.Series(numbers_in(table, column, least=0))
     if not parts:
         raise InputError(f"The target has no counts or statistics. It has {list(table)}.")
     # A column for every exit may be numbered from anywhere; the paper's are 3 and 4.
-    labels = dict(
-        zip(sorted(parts), range(exits) if len(parts) == exits else sorted(parts), strict=True)
-    )
-    return pd.concat(
-        [table[shared].assign(exit=labels[n], **own) for n, own in parts.items()], ignore_index=True
-    )
+    written = sorted(parts)
+    renumbered = dict(zip(written, range(exits) if len(parts) == exits else written, strict=True))
+    tables = [table[shared].assign(exit=renumbered[number], **own) for number, own in parts.items()]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _read_heading(column: str) -> tuple[int, str]:
+    """The exit and the statistic of a column: (1, "flow_sd") for "Exit 1 flow SD"."""
+    words = str(column).lower()
+    kind = measure = None
+    if "cum" in words:
+        kind = "cumulative"
+    elif "flow" in words:
+        kind = "flow"
+    if re.search("sd|std|deviation", words):
+        measure = "sd"
+    elif re.search("mean|avg|average", words):
+        measure = "mean"
+    numbers = re.findall(r"\d+", words)
+    if len(numbers) != 1 or (measure and not kind):
+        raise InputError(
+            f"Cannot tell what the column {column!r} holds. Name it like 'exit 0 cumulative "
+            "mean' or 'exit 1 flow sd', or like 'exit 0' for counts, or leave it out."
+        )
+    statistic = f"{kind}_{measure}" if measure else kind
+    return int(numbers[0]), statistic or "count"
 
 
 def whole_numbers(table: pd.DataFrame, column: str, count: int, reason: str) -> np.ndarray:
+    """A column as integers from 0 to `count - 1`. `reason` tells the user why that is the range."""
     values = numbers_in(table, column, gaps=False, least=0)
     if (wrong := (values % 1 != 0) | (values >= count)).any():
         raise InputError(
@@ -198,7 +221,7 @@ def whole_numbers(table: pd.DataFrame, column: str, count: int, reason: str) -> 
 
 
 def _run_column(table: pd.DataFrame) -> str | None:
-    return _first(table, _RUN) or next(filter(names_a_run, table.columns), None)
+    return _column(table, _RUN) or next(filter(names_a_run, table.columns), None)
 
 
 def _run_numbers(table: pd.DataFrame) -> np.ndarray:
@@ -215,7 +238,7 @@ def _exit_numbers(table: pd.DataFrame, station: StationSim) -> np.ndarray:
 
 
 def _summary(flow: np.ndarray, cumulative: np.ndarray) -> pd.DataFrame:
-    """From arrays (runs, exits, steps)."""
+    """The means and SDs over runs, from arrays with the shape (runs, exits, steps)."""
     spreads = [a.std(axis=0, ddof=1) if len(a) > 1 else a[0] * np.nan for a in (cumulative, flow)]
     return curves_table(
         np.array([cumulative.mean(axis=0), spreads[0], flow.mean(axis=0), spreads[1]]), len(flow)
@@ -224,14 +247,16 @@ def _summary(flow: np.ndarray, cumulative: np.ndarray) -> pd.DataFrame:
 
 def _from_pedestrians(table: pd.DataFrame, station: StationSim, left: str) -> pd.DataFrame:
     """Those with no exit time had not left when the observation ended."""
-    run, steps = _run_numbers(table), table[left].to_numpy()
+    run = _run_numbers(table)
+    steps = table[left].to_numpy()
     if (late := steps >= station.steps).any():
         raise InputError(
             f"The pedestrian in data row {late.argmax() + 1} leaves at step {steps[late][0]:g}, "
             f"but the model runs {station.steps:,}. Raise steps, or set step_length in "
             "igsslab.read_departures."
         )
-    gone, gate = ~np.isnan(steps), find_column(table, *_EXIT)
+    gone = ~np.isnan(steps)
+    gate = find_column(table, *_EXIT)
     if not gone.any():
         raise InputError(f"The column {left!r} is empty, so nobody has left. Fill in the times.")
     gates = _exit_numbers(table.assign(**{gate: table[gate].where(gone, 0)}), station)
@@ -245,20 +270,19 @@ def _from_counts(table: pd.DataFrame, station: StationSim) -> pd.DataFrame:
     steps = whole_numbers(
         table, find_column(table, *_STEP), station.steps, f"the model runs {station.steps:,} steps"
     )
-    where, running = (
-        (_run_numbers(table), _exit_numbers(table, station), steps),
-        _first(table, _CUMULATIVE),
-    )
+    run = _run_numbers(table)
+    where = (run, _exit_numbers(table, station), steps)
+    cumulative = _column(table, _CUMULATIVE)
     if (twice := pd.MultiIndex.from_arrays(where).duplicated()).any():
         raise InputError(
             f"Data row {twice.argmax() + 1} repeats a run, step and exit. Keep one row for each."
         )
     counts = np.full(
-        (where[0].max(initial=0) + 1, len(station.exit_points), station.steps),
-        np.nan if running else 0.0,
+        (run.max(initial=0) + 1, len(station.exit_points), station.steps),
+        np.nan if cumulative else 0.0,
     )
-    counts[where] = numbers_in(table, running or find_column(table, *_COUNT), least=0)
-    if running:
+    counts[where] = numbers_in(table, cumulative or find_column(table, *_COUNT), least=0)
+    if cumulative:
         return _summary(np.diff(counts, axis=2, prepend=0), counts)
     if np.nansum(counts, axis=(1, 2)).max() > station.agents:
         raise InputError(
