@@ -5,20 +5,23 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import ipywidgets as ipw
 import numpy as np
 import pandas as pd
 
 from igsslab.methods.abstraction.learners import LEARNERS, Predictor
 from igsslab.methods.abstraction.meta_agents import abstract_agents
+from igsslab.methods.abstraction.meta_result import Abstraction
 from igsslab.methods.abstraction.meta_settings import MetaAgents
 from igsslab.models import AgentNetwork, mapk
 from igsslab.plots.live import LiveFigure, heading
-from igsslab.plots.style import BLUE, RED
+from igsslab.plots.style import BLUE, LIGHT_GREY, RED
 from igsslab.widgets import parts
 from igsslab.widgets.panel import Panel
+from igsslab.widgets.source_code import call_code
 
-STEPS, SHOWN, MOST_REMEMBERED = 3000, "MAPK_PP", 500
+STEPS = 3000
+SHOWN_AGENT = "MAPK_PP"
+MOST_CACHED_PREDICTORS = 500  # a rule of thumb, which bounds the memory
 MODELS = {"rising to a plateau": "kholodenko_no_feedback", "oscillating": "kholodenko"}
 LEARNER_NAMES = {"neural network": "network", "genetic programming": "gp"}
 
@@ -27,14 +30,19 @@ class MetaAgentPanel(Panel):
     """Set the thresholds and the learner, and see the agents, a concentration and its error.
 
     The `result` is an `Abstraction`.
+
+    Args:
+        seed: The seed of every run.
     """
 
     def __init__(self, seed: int = 1) -> None:
         super().__init__()
-        self._seed, self._figure, self._picture = seed, LiveFigure(3, 1, 1.55), parts.picture()
-        self._verdict = ipw.HTML().add_class("igss-verdict")
-        self._models: dict[str, tuple[AgentNetwork, pd.DataFrame]] = {}
-        self._learned: dict[Any, Predictor] = {}
+        self._seed = seed
+        self._figure = LiveFigure(panels=3, columns=1, height=1.55)
+        self._picture = parts.picture()
+        self._verdict = parts.text("verdict")
+        self._models: dict[str, tuple[AgentNetwork, pd.DataFrame]] = {}  # with their references
+        self._predictors: dict[Any, Predictor] = {}
         inputs = {
             "model": parts.choice("The cascade's signal is", MODELS),
             "learner": parts.choice("Learner", LEARNER_NAMES),
@@ -45,58 +53,67 @@ class MetaAgentPanel(Panel):
             "spot_checks": parts.checkbox("Break by spot checks, not by drift"),
             "tolerance": parts.log_slider("Their tolerance (share of the range)", 1e-4, -6, -2),
         }
-        self._arrange(
-            [self._control(name, widget, self._simulate) for name, widget in inputs.items()],
-            [self._verdict, self._picture],
-        )
+        for name, widget in inputs.items():
+            self._control(name, widget, self._simulate)
+        self._arrange(controls=list(inputs.values()), view=[self._verdict, self._picture])
         self._react(self._simulate)
 
     def _learn(self, values: np.ndarray, rates: np.ndarray, seed: int) -> Predictor:
-        """Moving a threshold changes few of a run's lessons, and they take most of its time."""
-        key = (
-            (name := self.controls["learner"].value),
-            seed,
-            hash(values.tobytes() + rates.tobytes()),
-        )
-        if key not in self._learned:
-            if len(self._learned) > MOST_REMEMBERED:
-                self._learned.clear()
-            self._learned[key] = LEARNERS[name](values, rates, seed)
-        return self._learned[key]
+        """The chosen learner, with a cache of what it has trained.
+
+        Training takes most of a run's time, and after a small move of a slider most meta-agents
+        are trained on the same data as before.
+        """
+        learner = self.controls["learner"].value
+        key = (learner, seed, hash(values.tobytes() + rates.tobytes()))
+        if key not in self._predictors:
+            if len(self._predictors) > MOST_CACHED_PREDICTORS:
+                self._predictors.clear()
+            self._predictors[key] = LEARNERS[learner](values, rates, seed)
+        return self._predictors[key]
 
     def _simulate(self) -> None:
-        model, checking = self._values("model", "spot_checks").values()
-        self.controls["drift"].disabled, self.controls["tolerance"].disabled = (
-            checking,
-            not checking,
-        )
-        given = self._values("learner", "hierarchical", "wait", "edge")
-        given |= self._values("tolerance" if checking else "drift")
+        model = self.controls["model"].value
+        spot_checks = self.controls["spot_checks"].value
+        self.controls["drift"].disabled = spot_checks
+        self.controls["tolerance"].disabled = not spot_checks
+        threshold = "tolerance" if spot_checks else "drift"
+        settings = self._values("learner", "hierarchical", "wait", "edge", threshold)
+
         if model not in self._models:
             network = mapk.agents(model)
-            self._models[model] = network, mapk.simulate(model, network.step * np.arange(STEPS + 1))
+            times = network.step * np.arange(STEPS + 1)
+            self._models[model] = (network, mapk.simulate(model, times))
         network, reference = self._models[model]
-        settings = replace(MetaAgents(**given), learner=self._learn)
-        run = abstract_agents(network, STEPS, settings, seed=self._seed)
-        run.settings["learner"] = given["learner"]
-        true, ours = reference[SHOWN], run.values[SHOWN]
-        with self._figure.drawing() as (count, level, error):
-            count.plot(ours.index[:-1], run.work["agents"], color=BLUE, drawstyle="steps-post")
-            count.set(ylim=(0, 8.5), yticks=range(0, 9, 2))
-            heading(count, "Agents, with a meta-agent counting as one", "", "Agents")
-            level.plot(true, color="#C8C8C8", lw=4, label="Equations")
-            level.plot(ours, color=BLUE, label="With meta-agents")
-            heading(level, "Concentration of MAPK-PP", "", "nM")
-            error.plot(100 * (ours - true.to_numpy()).abs() / np.ptp(true), color=RED)
-            heading(error, "Its error", "Time (s)", "% of the range")
-        self._picture.value = self._figure.png
-        text = f"{run.replaced:.0%} of the updates were replaced. "
-        text += f"The largest error is {run.error(reference)[SHOWN]:.1%} of the range."
-        self._verdict.value = parts.paragraphs([text])
-        self._publish(
+        with_cache = replace(MetaAgents(**settings), learner=self._learn)
+        run = abstract_agents(network, STEPS, with_cache, seed=self._seed)
+        run.settings["learner"] = settings["learner"]  # record the learner's name, not the cache
+
+        self._draw(run, reference)
+        self._verdict.value = parts.paragraphs(
+            f"{run.replaced:.0%} of the updates were replaced. "
+            f"The largest error is {run.error(reference)[SHOWN_AGENT]:.1%} of the range."
+        )
+        self._set_result(
             run,
             "from igsslab.models import mapk",
-            f"settings = {parts.call('igsslab.MetaAgents', **given)}",
+            f"settings = {call_code('igsslab.MetaAgents', **settings)}",
             f"network = mapk.agents({model!r})",
             f"result = igsslab.abstract_agents(network, {STEPS}, settings, seed={self._seed})",
         )
+
+    def _draw(self, run: Abstraction, reference: pd.DataFrame) -> None:
+        exact = reference[SHOWN_AGENT]
+        abstracted = run.values[SHOWN_AGENT]
+        percent_error = 100 * (abstracted - exact.to_numpy()).abs() / np.ptp(exact)
+        with self._figure.drawing() as (count_axes, value_axes, error_axes):
+            step_starts = abstracted.index[:-1]
+            count_axes.plot(step_starts, run.work["agents"], color=BLUE, drawstyle="steps-post")
+            count_axes.set(ylim=(0, 8.5), yticks=range(0, 9, 2))  # the cascade has eight agents
+            heading(count_axes, "Agents, with a meta-agent counting as one", "", "Agents")
+            value_axes.plot(exact, color=LIGHT_GREY, lw=4, label="Equations")
+            value_axes.plot(abstracted, color=BLUE, label="With meta-agents")
+            heading(value_axes, "Concentration of MAPK-PP", "", "nM")
+            error_axes.plot(percent_error, color=RED)
+            heading(error_axes, "Its error", "Time (s)", "% of the range")
+        self._picture.value = self._figure.png

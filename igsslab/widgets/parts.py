@@ -1,18 +1,16 @@
-"""The controls and displays that panels are made of."""
+"""The controls and displays that panels are made of. Users' text is always escaped in HTML."""
 
 from __future__ import annotations
 
-import ast
 import base64
 import html
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import ipywidgets as ipw
 import pandas as pd
 
-# A label gets a line of its own, so that it is never cut off.
+# The CSS of all panels. A control's label gets a line of its own, so that it is never cut off.
 STYLE = """<style>
 .igss .widget-inline-hbox {width: auto; margin: 1px 8px 1px 0}
 .igss .igss-control {flex-wrap: wrap; height: auto; align-items: center}
@@ -38,85 +36,91 @@ STYLE = """<style>
 
 
 def control(widget: Any) -> Any:
+    """Style a widget so that its label stands above it, and return it."""
     return widget.add_class("igss-control")
 
 
 def slider(label: str, value: float, low: float, high: float, step: float = 1) -> Any:
+    """A slider, of integers if `step` is an `int`."""
     kind = ipw.IntSlider if isinstance(step, int) else ipw.FloatSlider
     return control(kind(value=value, min=low, max=high, step=step, description=label))
 
 
 def log_slider(label: str, value: float, low: int, high: int) -> Any:
-    """From 10^low to 10^high."""
-    looks = {"description": label, "readout_format": ".2g", "step": 0.02}
-    return control(ipw.FloatLogSlider(value=value, min=low, max=high, **looks))
+    """A logarithmic slider from 10**low to 10**high."""
+    widget = ipw.FloatLogSlider(
+        value=value, min=low, max=high, step=0.02, description=label, readout_format=".2g"
+    )
+    return control(widget)
 
 
-def shows(widget: Any, value: Any) -> bool:
-    """Whether a control is at this value, or at the step of its slider that is nearest."""
+def is_at(widget: Any, value: Any) -> bool:
+    """Whether a control is at this value or, if it is a slider, at the step nearest to it."""
     if not hasattr(widget, "step"):
         return bool(widget.value == value)
     scale = math.log10 if isinstance(widget, ipw.FloatLogSlider) else float
-    return bool(abs(scale(widget.value) - scale(value)) <= 0.5001 * widget.step)
+    half_step = 0.5001 * widget.step  # a little more than half, to allow for rounding
+    return bool(abs(scale(widget.value) - scale(value)) <= half_step)
 
 
 def choice(label: str, options: Any, **settings: Any) -> Any:
+    """A dropdown. `options` is a list of values, or maps the words shown to their values."""
     return control(ipw.Dropdown(options=options, description=label, **settings))
 
 
 def checkbox(label: str, value: bool = False) -> Any:
+    """A checkbox with its label beside it."""
     return ipw.Checkbox(value, description=label, indent=False)
 
 
+def text_box(label: str) -> Any:
+    """A box for a line of text, whose value changes only once the user has finished typing."""
+    return control(ipw.Text(description=label, continuous_update=False))
+
+
 def player(timeline: Any, step: int, milliseconds: int) -> Any:
-    """Play buttons beside a slider, which they move."""
+    """The slider `timeline`, beside play buttons that move it by `step` every `milliseconds`."""
     play = ipw.Play(value=timeline.value, max=timeline.max, step=step, interval=milliseconds)
     ipw.jslink((play, "value"), (timeline, "value"))
     ipw.dlink((timeline, "max"), (play, "max"))
-    play.layout.flex, timeline.layout.flex = "0 0 auto", "1 1 auto"
+    play.layout.flex = "0 0 auto"
+    timeline.layout.flex = "1 1 auto"
     return ipw.HBox([play, timeline], layout={"align_items": "flex-end"})
 
 
+def text(name: str) -> Any:
+    """An empty display of HTML, with the CSS class igss-NAME."""
+    return ipw.HTML().add_class(f"igss-{name}")
+
+
 def picture() -> Any:
+    """An empty display of a PNG image."""
     return ipw.Image(format="png")
 
 
 def row(*children: Any) -> Any:
+    """Widgets side by side, wrapping onto further lines if they do not fit."""
     return ipw.HBox(children, layout={"flex_flow": "row wrap", "align_items": "center"})
 
 
-def paragraphs(lines: Iterable[str]) -> str:
+def paragraphs(*lines: str) -> str:
+    """HTML with a paragraph for each line of text."""
     return "".join(f"<p>{html.escape(line)}</p>" for line in lines)
 
 
-def preformatted(text: str) -> str:
-    return f"<pre>{html.escape(text)}</pre>"
+def preformatted(code: str) -> str:
+    """HTML that shows code or equations in a fixed-width font."""
+    return f"<pre>{html.escape(code)}</pre>"
 
 
 def table_html(table: pd.DataFrame) -> str:
+    """HTML for a table, without its index, and with numbers to three digits."""
     return table.to_html(
         index=False, border=0, justify="left", float_format="{:.3g}".format, na_rep=""
     )
 
 
 def download(label: str, name: str, content: bytes) -> str:
-    """A link that holds the file, so it works wherever the server is."""
+    """HTML for a download link. The link holds the file, so it works wherever the server is."""
     address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
     return f'<p><a download="{name}" href="{address}">{html.escape(label)}</a></p>'
-
-
-def literal(value: Any, otherwise: str) -> str:
-    """The value as source code if it has any, or else the name by which the user knows it."""
-    try:
-        ast.literal_eval(text := repr(value))
-    except (ValueError, SyntaxError):
-        return otherwise
-    return text
-
-
-def call(function: str, *arguments: str, **keywords: Any) -> str:
-    """A call as source code. `arguments` are code already; `keywords` are values."""
-    parts = [*arguments, *(f"{name}={value!r}" for name, value in keywords.items())]
-    if len(line := f"{function}({', '.join(parts)})") <= 80:
-        return line
-    return "\n".join([f"{function}(", *(f"    {part}," for part in parts), ")"])

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-import ipywidgets as ipw
 import pandas as pd
 
 from igsslab.methods.rules.departures import read_departures
@@ -21,11 +19,20 @@ from igsslab.runs.partial import Partial
 from igsslab.widgets import parts
 from igsslab.widgets.floor import Floor
 from igsslab.widgets.panel import Panel
+from igsslab.widgets.source_code import call_code
 
-DOTTED = 60  # a target with no more steps than this is drawn as points
-RUNS, TARGET_RUNS, LEADERS = 40, 100, 5
-SELECTORS = {"rand: in proportion to its sum": "rand", "max: the highest sum": "max"}
-SELECTORS |= {"min: the lowest sum": "min"}
+DEFAULT_TARGET_RULE = "rand(Fd + Fc)"
+# Rules of thumb: few enough runs that the panel follows a slider at once.
+RUNS = 40
+TARGET_RUNS = 100
+MOST_TARGET_POINTS = 60  # a target with more steps than this is drawn as a line
+LEADERS_SHOWN = 5
+BUDGETS = {"20,000 (a first look)": 20_000, "100,000 (thorough)": 100_000}
+SELECTORS = {
+    "rand: in proportion to its sum": "rand",
+    "max: the highest sum": "max",
+    "min: the lowest sum": "min",
+}
 FACTORS = {
     "Fd": "is nearer",
     "Fc": "is emptier",
@@ -43,139 +50,170 @@ class StationPanel(Panel):
     Args:
         target: Any table that `read_departures` reads. By default runs of `rand(Fd + Fc)`, made
             anew whenever the crowd changes.
-        station: By default the paper's.
+        station: The station to simulate. By default the paper's.
+        seed: The seed of every run and search.
     """
 
     def __init__(
         self, target: Any = None, station: StationSim | None = None, seed: int = 1
     ) -> None:
         super().__init__()
-        self._base, self._own_station, self._seed = station or StationSim(), bool(station), seed
-        self._truth = None if target is not None else "rand(Fd + Fc)"
-        self._target = None if target is None else read_departures(target, self._base)
-        self._made_for: tuple[StationSim, str] | None = None
-        exits, base = len(self._base.exit_points), self._base
-        self._figure = LiveFigure(exits, min(exits, 2), 2.1, legend_rows=1)
-        self._picture, self._animation, self._verdict = parts.picture(), ipw.HTML(), ipw.HTML()
-        self._leaders = ipw.HTML().add_class("igss-leaders")
+        self._station = station or StationSim()
+        self._station_is_users = station is not None
+        self._seed = seed
+        # The target is either the user's table, or simulated from `_target_rule`.
+        self._target = None if target is None else read_departures(target, self._station)
+        self._target_rule = DEFAULT_TARGET_RULE if target is None else None
+        self._target_made_for: tuple[StationSim, str] | None = None
+
+        exits = len(self._station.exit_points)
+        self._figure = LiveFigure(panels=exits, columns=min(exits, 2), height=2.1)
+        self._picture = parts.picture()
+        self._animation = parts.text("animation")
+        self._verdict = parts.text("verdict")
+        self._leaders = parts.text("leaders")
+        self._build()
+        self._react(self._simulate)
+
+    def _build(self) -> None:
+        station = self._station
         inputs = {"selector": parts.choice("Selector: how an exit is picked", SELECTORS)}
         for name, words in FACTORS.items():
             inputs[name] = parts.slider(f"Weight of {name}: exit {words}", 0, -4, 4)
         inputs["Fd"].value = 1
-        inputs["agents"] = parts.slider("Crowd (agents)", base.agents, 1, max(200, base.agents))
-        inputs["waves"] = parts.slider("Arriving in (waves)", base.waves, 1, max(8, base.waves))
-        step = parts.slider("Time (steps)", base.steps // 12, 0, base.steps - 1)
-        budgets = {"20,000 (a first look)": 20_000, "100,000 (thorough)": 100_000}
-        self._arrange(
-            [
-                *(self._control(name, widget, self._start_over) for name, widget in inputs.items()),
-                self._button("adopt", "Make this rule the target", self._adopt),
-                self._control("budget", parts.choice("Search budget (runs)", budgets)),
-                self._starter("discover", "Discover", self._discover),
-            ],
-            [
-                self._animation,
-                parts.player(self._view_control("step", step, self._animate), 2, 60),
-                self._verdict.add_class("igss-verdict"),
-                self._picture,
-                self._leaders,
-            ],
-        )
-        self._react(self._simulate)
+        agents, waves = station.agents, station.waves
+        inputs["agents"] = parts.slider("Crowd (agents)", agents, 1, max(200, agents))
+        inputs["waves"] = parts.slider("Arriving in (waves)", waves, 1, max(8, waves))
+        controls = [
+            *(self._control(name, widget, self._inputs_changed) for name, widget in inputs.items()),
+            self._button("adopt", "Make this rule the target", self._adopt),
+            self._control("budget", parts.choice("Search budget (runs)", BUDGETS)),
+            self._start_button("discover", "Discover", self._discover),
+        ]
+        step = parts.slider("Time (steps)", station.steps // 12, 0, station.steps - 1)
+        self._view_control("step", step, self._animate)
+        player = parts.player(step, step=2, milliseconds=60)
+        view = [self._animation, player, self._verdict, self._picture, self._leaders]
+        self._arrange(controls, view)
 
     def _rule(self) -> Rule:
         return Rule(self.controls["selector"].value, self._values(*FACTORS))
 
     def _set_up(self) -> tuple[StationSim, pd.DataFrame, list[str]]:
+        """The station with the chosen crowd, the target, and the code that makes both."""
         crowd = self._values("agents", "waves")
-        station = replace(self._base, **crowd)
-        if self._truth and self._made_for != (station, self._truth):
-            self._target = station.summary(self._truth, TARGET_RUNS, self._seed)
-            self._made_for = station, self._truth
-        code = [
-            "from igsslab.models import StationSim",
-            f"station = {parts.call('StationSim', **crowd)}",
-        ]
-        if self._own_station:
-            code = ["from dataclasses import replace"]
-            code += [f"station = {parts.call('replace', 'station', **crowd)}  # yours"]
-        made = f"target = station.summary({self._truth!r}, runs={TARGET_RUNS}, seed={self._seed})"
-        return station, self._target, [*code, made if self._truth else "# target is your table"]
+        station = replace(self._station, **crowd)
+        if self._station_is_users:
+            code = [
+                "from dataclasses import replace",
+                f"station = {call_code('replace', 'station', **crowd)}  # yours",
+            ]
+        else:
+            code = [
+                "from igsslab.models import StationSim",
+                f"station = {call_code('StationSim', **crowd)}",
+            ]
+        rule = self._target_rule
+        if rule is None:
+            return station, self._target, [*code, "# target is your table"]
+        if self._target_made_for != (station, rule):
+            self._target = station.summary(rule, TARGET_RUNS, self._seed)
+            self._target_made_for = (station, rule)
+        code.append(f"target = station.summary({rule!r}, runs={TARGET_RUNS}, seed={self._seed})")
+        return station, self._target, code
 
-    def _start_over(self) -> None:
-        self._withdraw()
+    def _inputs_changed(self) -> None:
+        self._clear_result()
         self._leaders.value = self._verdict.value = ""
         self._simulate()
 
     def _simulate(self) -> None:
-        (station, target, code), rule = self._set_up(), self._rule()
+        station, target, code = self._set_up()
+        rule = self._rule()
         options: dict[str, Any] = {"repeats": 1, "runs": RUNS, "seed": self._seed}
         score = score_rules(station, target, rule, **options, workers=1, progress=False).iloc[0]
-        curves = station.summary(rule, RUNS, int(score["seed"]))
-        with self._figure.drawing() as panels:
-            for gate, axes in enumerate(panels):
-                ours, theirs = (table[table["exit"] == gate] for table in (curves, target))
-                mean, sd = ours["cumulative_mean"], ours["cumulative_sd"]
-                label = f"Rule, exit {gate}: mean ± SD" if gate < 2 else None
-                band(axes, ours["step"], mean, sd, color=colour(gate), label=label)
-                if len(seen := _cumulative(theirs)):
-                    style = "--" if len(seen) > DOTTED else "o"
-                    axes.plot(seen, style, color=INK, ms=2.5, label="Target")
-                heading(axes, f"Exit {gate}", "Time (steps)", "Left so far (agents)")
-        self._picture.value = self._figure.png
+        curves = station.summary(rule, RUNS, int(score["seed"]))  # the very runs that were scored
+        self._draw_curves(curves, target)
         self._verdict.value = parts.paragraphs(
-            [f"{rule} has error {score['error']:.3f} against the target, in {RUNS} runs."]
+            f"{rule} has error {score['error']:.3f} against the target, in {RUNS} runs."
         )
         self._floor = Floor(station, station.run(rule, self._seed))
         self._animate()
-        scoring = parts.call("igsslab.score_rules", "station", "target", repr(str(rule)), **options)
-        summary = f"result = station.summary({str(rule)!r}, runs={RUNS}, seed=score.seed[0])"
-        self._publish(curves, *code, f"score = {scoring}", summary)
+        rule_code = repr(str(rule))
+        self._set_result(
+            curves,
+            *code,
+            "score = "
+            + call_code("igsslab.score_rules", "station", "target", rule_code, **options),
+            f"result = station.summary({rule_code}, runs={RUNS}, seed=score.seed[0])",
+        )
+
+    def _draw_curves(self, curves: pd.DataFrame, target: pd.DataFrame) -> None:
+        with self._figure.drawing() as panels:
+            for gate, axes in enumerate(panels):
+                simulated = curves[curves["exit"] == gate]
+                band(
+                    axes,
+                    simulated["step"],
+                    simulated["cumulative_mean"],
+                    simulated["cumulative_sd"],
+                    color=colour(gate),
+                    # The legend has room for only two exits.
+                    label=f"Rule, exit {gate}: mean ± SD" if gate < 2 else None,
+                )
+                observed = _cumulative_exits(target[target["exit"] == gate])
+                if len(observed):
+                    style = "--" if len(observed) > MOST_TARGET_POINTS else "o"
+                    axes.plot(observed, style, color=INK, ms=2.5, label="Target")
+                heading(axes, f"Exit {gate}", "Time (steps)", "Left so far (agents)")
+        self._picture.value = self._figure.png
 
     def _animate(self) -> None:
         self._animation.value = self._floor.at(self.controls["step"].value)
 
     def _adopt(self) -> None:
-        self._truth = str(self._rule())
-        self._start_over()
+        self._target_rule = str(self._rule())
+        self._inputs_changed()
 
     def _discover(self) -> None:
         station, target, code = self._set_up()
         options: dict[str, Any] = {"budget": self.controls["budget"].value, "seed": self._seed}
-        code.append(
-            f"result = {parts.call('igsslab.discover_rules', 'station', 'target', **options)}"
-        )
+        search = call_code("igsslab.discover_rules", "station", "target", **options)
         self._leaders.value = ""
         self._start(
-            lambda watch: discover_rules(station, target, **options, progress=watch),
+            lambda progress: discover_rules(station, target, **options, progress=progress),
             self._show_leaders,
-            partial(self._show_discovery, code),
-            *code,
+            self._show_discovery,
+            code=[*code, f"result = {search}"],
         )
 
     def _show_leaders(self, so_far: Partial) -> None:
-        # A rule's largest batch is its least noisy, and only contenders get large ones.
-        rows = so_far.history.sort_values("runs", kind="stable").drop_duplicates(
-            "rule", keep="last"
-        )
-        leaders = rows.nsmallest(LEADERS, "error")[["rule", "error", "runs"]]
-        named = leaders.set_axis(["Leading rules", "Error", "In (runs)"], axis=1)
-        self._leaders.value = parts.table_html(named)
+        # A rule may be scored several times. Its score from the most runs is the least noisy.
+        by_runs = so_far.history.sort_values("runs", kind="stable")
+        scores = by_runs.drop_duplicates("rule", keep="last")
+        leaders = scores.nsmallest(LEADERS_SHOWN, "error")[["rule", "error", "runs"]]
+        leaders.columns = ["Leading rules", "Error", "In (runs)"]
+        self._leaders.value = parts.table_html(leaders)
 
-    def _show_discovery(self, code: list[str], found: Discovery) -> None:
-        with self._quietly():
+    def _show_discovery(self, found: Discovery) -> None:
+        with self._without_callbacks():
             self.controls["selector"].value = found.best.selector
             for name in FACTORS:
-                weight, widget = found.best.weights.get(name, 0), self.controls[name]
-                widget.min, widget.max = min(widget.min, weight), max(widget.max, weight)
-                widget.value = weight
+                weight = found.best.weights.get(name, 0)
+                slider = self.controls[name]
+                slider.min = min(slider.min, weight)
+                slider.max = max(slider.max, weight)
+                slider.value = weight
         self._simulate()
-        self._leaders.value = parts.paragraphs(repr(found).splitlines())
-        self._publish(found, *code)
+        self._leaders.value = parts.paragraphs(*repr(found).splitlines())
+        self._set_result(found, *self._job_code)
 
 
-def _cumulative(rows: pd.DataFrame) -> pd.Series:
-    """Of one exit of a target, which may have gaps, or only flows."""
+def _cumulative_exits(rows: pd.DataFrame) -> pd.Series:
+    """The agents that have left by each step, from a target's rows for one exit.
+
+    Where the target has only flows, they are summed, up to the first step that has none.
+    """
     rows = rows.set_index("step").sort_index().reindex(columns=["cumulative_mean", "flow_mean"])
     flows = rows["flow_mean"].reindex(range(len(rows)))
     return rows["cumulative_mean"].fillna(flows.cumsum(skipna=False)).dropna()

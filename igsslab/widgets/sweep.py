@@ -22,7 +22,8 @@ from igsslab.plots.export import write_csv
 from igsslab.plots.sweeps import numeric_outputs
 from igsslab.runs.partial import Partial
 from igsslab.widgets import parts
-from igsslab.widgets.panel import Panel
+from igsslab.widgets.panel import STOPPED_REMARK, Panel
+from igsslab.widgets.source_code import call_code, literal_code
 
 FLU_RANGES = {
     "infection_rate": (0.05, 0.5),
@@ -38,16 +39,29 @@ FLU_LABELS = {
     "infectious": "infectious (people)",
     "week": "Time (weeks)",
 }
-SUMMARIES = {"its peak": "max", "its mean": "mean", "its total": "sum", "its last value": "last"}
-SUMMARIES |= {"the whole series": "series"}
-AXES = ("first", "second")
+SUMMARIES = {
+    "its peak": "max",
+    "its mean": "mean",
+    "its total": "sum",
+    "its last value": "last",
+    "the whole series": "series",
+}
+AXES = ("first", "second")  # the names of the two dropdowns that choose a parameter to vary
 
 
-def _rounded(bound: Bound, share: float) -> float:
-    """The value at this share of the range, to four digits of the range's width."""
+def _rounded_value(bound: Bound, share: float) -> float:
+    """The value at this share (0 to 1) of a range, rounded so that it reads well in code.
+
+    It keeps four digits of the range's width, or on a log scale of the value if that is smaller.
+    The two ends are not rounded.
+    """
     value = bound.value(share)
-    width = bound.high - bound.low if bound.scale != "log" else min(value, bound.high - bound.low)
-    return value if share in (0, 1) else round(value, 3 - math.floor(math.log10(width)))
+    if share in (0, 1):
+        return value
+    magnitude = bound.high - bound.low
+    if bound.scale == "log":
+        magnitude = min(value, magnitude)
+    return round(value, 3 - math.floor(math.log10(magnitude)))
 
 
 class SweepPanel(Panel):
@@ -61,7 +75,9 @@ class SweepPanel(Panel):
         fixed: Further parameters. One that is also in `ranges` is held here when it is not swept,
             and otherwise in the middle of its range.
         labels: Names with units, for any parameter or output.
-        workers, time_limit: As in `sweep`.
+        seed: The seed of the sweep.
+        workers: Where the runs take place, as in `sweep`.
+        time_limit: The limit in seconds, as in `sweep`.
     """
 
     def __init__(
@@ -78,133 +94,167 @@ class SweepPanel(Panel):
         super().__init__()
         self._model_code = ["# model is yours"]
         if model is None:
-            ranges = {**(ranges or {})} | {**FLU_RANGES, **(ranges or {})}
-            model, labels = Influenza(), {**FLU_LABELS, **(labels or {})}
+            model = Influenza()
+            # The user's ranges are listed first, followed by the model's other parameters.
+            ranges = dict(ranges or {})
+            for name, default_range in FLU_RANGES.items():
+                ranges.setdefault(name, default_range)
+            labels = {**FLU_LABELS, **(labels or {})}
             self._model_code = ["from igsslab.models import Influenza", "model = Influenza()"]
         if ranges is None:
             raise InputError("Give your model's parameters, like ranges={'rate': (0, 1)}.")
-        self._model, self._bounds = model, read_bounds(ranges)
-        self._fixed, self._labels = check_model(model, (), fixed, ()), dict(labels or {})
-        self._seed, self._running = seed, {"workers": workers, "time_limit": time_limit}
+        self._model = model
+        self._bounds = read_bounds(ranges)
+        self._fixed = check_model(model, (), fixed, ())
+        self._labels = dict(labels or {})
+        self._seed = seed
+        self._run_options: dict[str, Any] = {"workers": workers, "time_limit": time_limit}
         self._table: pd.DataFrame | None = None
-        self._picture, self._link, self._failures = parts.picture(), ipw.HTML(), ipw.HTML()
+
+        self._picture = parts.picture()
         self._picture.layout.display = "none"
-        self._hint = ipw.HTML(parts.paragraphs(["Choose what to vary, and press Run."]))
-        names = [(self._labels.get(name, name), name) for name in self._bounds]
-        controls = []
-        for axis, options in zip(AXES, (names, [("none", ""), *names]), strict=True):
-            chooser = parts.choice(f"The {axis} parameter to vary", options)
-            controls.append(self._control(axis, chooser, partial(self._choose, axis)))
-            ends = [self._number(f"{axis}_{end}", end.capitalize(), 0) for end in ("from", "to")]
-            controls.append(ipw.HBox(ends))
-        for label, name in names:
-            middle = _rounded(self._bounds[name], 0.5)
-            controls.append(
-                self._number(f"held_{name}", f"Hold {label} at", self._fixed.get(name, middle))
-            )
-        shown = [
-            self._view_control("output", parts.choice("Output", []), self._draw),
-            self._view_control("summary", parts.choice("Of each run, show", SUMMARIES), self._draw),
-        ]
-        for widget in shown:
-            widget.layout.flex = "0 0 190px"
-        self._arrange(
-            [
-                *controls,
-                self._control("points", parts.slider("Values (a parameter)", 10, 2, 40)),
-                self._control("replicates", parts.slider("Replicates (runs a point)", 10, 1, 100)),
-                self._starter("run", "Run", self._run),
-            ],
-            [parts.row(*shown), self._hint, self._picture, self._failures, self._link],
-        )
+        self._link = parts.text("link")
+        self._failures = parts.text("failures")
+        self._hint = ipw.HTML(parts.paragraphs("Choose what to vary, and press Run."))
+        self._build()
         for axis in AXES:
-            self._react(partial(self._choose, axis))
+            self._react(partial(self._parameter_chosen, axis))
 
-    def _number(self, name: str, label: str, value: float) -> Any:
-        box = parts.control(ipw.FloatText(value, description=label, layout={"flex": "0 1 auto"}))
-        box.layout.width = "auto" if name.startswith("held") else "50%"
-        return self._control(name, box)
+    def _build(self) -> None:
+        parameters = [(self._labels.get(name, name), name) for name in self._bounds]
+        controls = []
+        for axis, options in zip(AXES, (parameters, [("none", ""), *parameters]), strict=True):
+            dropdown = parts.choice(f"The {axis} parameter to vary", options)
+            controls.append(self._control(axis, dropdown, partial(self._parameter_chosen, axis)))
+            low = self._number_box(f"{axis}_from", "From", 0, width="50%")
+            high = self._number_box(f"{axis}_to", "To", 0, width="50%")
+            controls.append(ipw.HBox([low, high]))
+        for label, name in parameters:
+            value = self._fixed.get(name, _rounded_value(self._bounds[name], 0.5))
+            controls.append(self._number_box(f"held_{name}", f"Hold {label} at", value))
 
-    def _choose(self, axis: str) -> None:
-        name = self.controls[axis].value
-        for end in ("from", "to"):
-            box = self.controls[f"{axis}_{end}"]
-            box.layout.display = "flex" if name else "none"
-            if name:
-                box.value = self._bounds[name].low if end == "from" else self._bounds[name].high
+        output = self._view_control("output", parts.choice("Output", []), self._draw)
+        summary = parts.choice("Of each run, show", SUMMARIES)
+        self._view_control("summary", summary, self._draw)
+        output.layout.flex = summary.layout.flex = "0 0 190px"
+        controls += [
+            self._control("points", parts.slider("Values (a parameter)", 10, 2, 40)),
+            self._control("replicates", parts.slider("Replicates (runs a point)", 10, 1, 100)),
+            self._start_button("run", "Run", self._run),
+        ]
+        view = [parts.row(output, summary), self._hint, self._picture, self._failures, self._link]
+        self._arrange(controls, view)
+
+    def _number_box(self, name: str, label: str, value: float, width: str = "auto") -> Any:
+        box = ipw.FloatText(value, description=label, layout={"flex": "0 1 auto", "width": width})
+        return self._control(name, parts.control(box))
+
+    def _range_boxes(self, axis: str) -> tuple[Any, Any]:
+        return self.controls[f"{axis}_from"], self.controls[f"{axis}_to"]
+
+    def _parameter_chosen(self, axis: str) -> None:
+        """Fill in the chosen parameter's range, and offer to hold only those that are not swept."""
+        chosen = self.controls[axis].value
+        low, high = self._range_boxes(axis)
+        low.layout.display = high.layout.display = "flex" if chosen else "none"
+        if chosen:
+            low.value = self._bounds[chosen].low
+            high.value = self._bounds[chosen].high
+        swept = self._values(*AXES).values()
         for name in self._bounds:
-            swept = name in self._values(*AXES).values()
-            self.controls[f"held_{name}"].layout.display = "none" if swept else "flex"
+            self.controls[f"held_{name}"].layout.display = "none" if name in swept else "flex"
 
-    def _design(self) -> tuple[dict[str, list[float]], dict[str, Any]]:
-        grid, count = {}, self.controls["points"].value
+    def _grid(self) -> dict[str, list[float]]:
+        """The values of each swept parameter."""
+        count = self.controls["points"].value
+        grid = {}
         for axis, name in self._values(*AXES).items():
+            if not name:
+                continue
             if name in grid:
                 raise InputError(f"Both parameters are {name}. Choose another, or none.")
-            if name:
-                ends = [self.controls[f"{axis}_{end}"].value for end in ("from", "to")]
-                if ends[0] >= ends[1]:
-                    raise InputError(f"The range of {name} must rise. Set From below To.")
-                bound = read_bounds({name: (*ends, self._bounds[name].scale)})[name]
-                grid[name] = sorted({_rounded(bound, n / (count - 1)) for n in range(count)})
-        held = {name: self.controls[f"held_{name}"].value for name in self._bounds}
-        held = {name: round(v) if self._bounds[name].levels else v for name, v in held.items()}
-        return grid, {name: v for name, v in (self._fixed | held).items() if name not in grid}
+            low, high = (box.value for box in self._range_boxes(axis))
+            if low >= high:
+                raise InputError(f"The range of {name} must rise. Set From below To.")
+            bound = read_bounds({name: (low, high, self._bounds[name].scale)})[name]
+            # A set, because a short range of integers has fewer values than were asked for.
+            grid[name] = sorted({_rounded_value(bound, i / (count - 1)) for i in range(count)})
+        return grid
+
+    def _held_values(self) -> dict[str, Any]:
+        """The value that each parameter has when it is not swept."""
+        held = dict(self._fixed)
+        for name, bound in self._bounds.items():
+            value = self.controls[f"held_{name}"].value
+            held[name] = round(value) if bound.levels else value
+        return held
 
     def _run(self) -> None:
-        self._withdraw()
-        self._table, self._picture.layout.display = None, "none"
+        self._clear_result()
+        self._table = None
+        self._picture.layout.display = "none"
         self._link.value = self._failures.value = ""
-        grid, fixed = self._design()
+        grid = self._grid()
+        fixed = {name: value for name, value in self._held_values().items() if name not in grid}
         if len(grid) == 2 and self.controls["summary"].value == "series":
-            with self._quietly():
-                self.controls["summary"].value = "max"
+            with self._without_callbacks():
+                self.controls["summary"].value = "max"  # a heat map cannot show whole series
+
         options = {"replicates": self.controls["replicates"].value, "seed": self._seed}
-        held = (f"{name!r}: {parts.literal(v, f'fixed[{name!r}]')}" for name, v in fixed.items())
-        arguments = "model", repr(grid), f"fixed={{{', '.join(held)}}}"
-        self._code = (
-            *self._model_code,
-            f"result = {parts.call('igsslab.sweep', *arguments, **options)}",
-        )
-        options |= {"fixed": fixed, **self._running}
+        call = call_code("igsslab.sweep", "model", repr(grid), _fixed_code(fixed), **options)
+        options |= {"fixed": fixed, **self._run_options}
         self._start(
-            lambda watch: sweep(self._model, grid, **options, progress=watch),
+            lambda progress: sweep(self._model, grid, **options, progress=progress),
             self._show_so_far,
             self._show_table,
+            code=[*self._model_code, f"result = {call}"],
         )
 
     def _show_so_far(self, so_far: Partial) -> None:
         self._table = so_far.history
-        self._review(self._draw)
+        self._redraw(self._draw)
 
     def _keep_stopped(self, so_far: Partial) -> None:
-        self._show_table(so_far.history, "# The panel was stopped; this runs to the end.")
+        self._show_table(so_far.history, STOPPED_REMARK)
 
     def _show_table(self, table: pd.DataFrame, *remarks: str) -> None:
         self._table = table
-        self._publish(table, *remarks, *self._code)
+        self._set_result(table, *remarks, *self._job_code)
         with tempfile.TemporaryDirectory() as folder:
             write_csv(table, Path(folder, "sweep.csv"), exact=True)
-            (file,) = Path(folder).iterdir()
+            (file,) = Path(folder).iterdir()  # a long table is written as sweep.csv.gz
             label = f"Download the table ({len(table):,} rows, {file.name})"
             self._link.value = parts.download(label, file.name, file.read_bytes())
         self._draw()
 
     def _draw(self) -> None:
-        if (table := self._table) is None:
+        table = self._table
+        if table is None:
             return
-        if len(failures := table["failure"].dropna()):
-            text = (
+        failures = table["failure"].dropna()
+        if len(failures):
+            self._failures.value = parts.paragraphs(
                 f"{len(failures):,} run(s) failed, and are left out. The first: {failures.iloc[0]}"
             )
-            self._failures.value = parts.paragraphs([text])
         if not table.attrs["outputs"]:
-            return
-        chooser, offered = self.controls["output"], tuple(numeric_outputs(table))
-        if chooser.options != offered:
-            with self._quietly():
-                chooser.options, chooser.value = offered, None
-                chooser.value = next(iter(offered), None)
-        figure = plots.sweep(table, chooser.value, self.controls["summary"].value, self._labels)
-        self._picture.value, self._picture.layout.display = figure.picture(), "block"
+            return  # no run has succeeded yet
+        output = self.controls["output"]
+        offered = tuple(numeric_outputs(table))
+        if output.options != offered:
+            with self._without_callbacks():
+                output.options = offered
+                output.value = None  # so that the next line counts as a change
+                output.value = offered[0] if offered else None
+        figure = plots.sweep(table, output.value, self.controls["summary"].value, self._labels)
+        self._picture.value = figure.picture()
+        self._picture.layout.display = "block"
         self._hint.value = ""
+
+
+def _fixed_code(fixed: Mapping[str, Any]) -> str:
+    """The argument `fixed=` as code. A value that has no literal refers to the user's `fixed`."""
+    entries = []
+    for name, value in fixed.items():
+        value_code = literal_code(value, otherwise=f"fixed[{name!r}]")
+        entries.append(f"{name!r}: {value_code}")
+    return "fixed={" + ", ".join(entries) + "}"

@@ -14,26 +14,32 @@ from igsslab.tables.time_series import index_as_column
 
 
 class Upload(os.PathLike[str]):
+    """A file that the browser sent. As a path, it is its name without any folders."""
+
     def __init__(self, name: str, content: bytes) -> None:
-        self.name, self.content = Path(name).name, content
+        self.name = Path(name).name
+        self.content = content
 
     def __fspath__(self) -> str:
         return self.name
 
 
 def read_source(file: Any, options: dict[str, Any]) -> pd.DataFrame:
-    """With the times as a column, if they were the index."""
+    """Read an upload, path or DataFrame with `read_table`. An index of times becomes a column."""
     if isinstance(file, Upload):
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, file.name)).write_bytes(file.content)
+            path = Path(folder, file.name)
+            path.write_bytes(file.content)
             return read_source(path, options)
     return index_as_column(read_table(file, **options)).rename(columns=str)
 
 
-def source_code(files: list[Any]) -> list[str]:
-    return [
-        f"data{f'[{at}]' * (len(files) > 1)}"
-        if isinstance(file, pd.DataFrame)
-        else repr(os.fspath(file))
-        for at, file in enumerate(files)
-    ]
+def files_as_code(files: list[Any]) -> list[str]:
+    """How code refers to each file: by its path, or for a DataFrame as the user's `data`."""
+    references = []
+    for index, file in enumerate(files):
+        if isinstance(file, pd.DataFrame):
+            references.append("data" if len(files) == 1 else f"data[{index}]")
+        else:
+            references.append(repr(os.fspath(file)))
+    return references
