@@ -60,7 +60,7 @@ class ClotPanel(Panel):
         plain.run(STEPS)
         observe_rules(observed, STEPS, Observers(**settings), seed=seed)
         self._runs = (plain, observed)
-        self._compare(plain.history, observed.history)
+        self._show_growth(plain.history, observed.history)
         self._draw_vessels()
         self._set_result(
             self._runs,
@@ -70,7 +70,7 @@ class ClotPanel(Panel):
             f"observation = igsslab.observe_rules(result[1], {STEPS}, settings, seed={seed})",
         )
 
-    def _compare(self, plain: pd.DataFrame, observed: pd.DataFrame) -> None:
+    def _show_growth(self, plain: pd.DataFrame, observed: pd.DataFrame) -> None:
         """Draw the clot's growth in both histories, and say what the observers saved."""
         with self._growth.drawing() as (axes,):
             axes.plot(plain["clot"], color=BLUE, label=NAMES[0])

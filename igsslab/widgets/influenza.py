@@ -148,13 +148,13 @@ class InfluenzaPanel(Panel):
         grid = {name: [value] for name, value in parameters.items()}
         options: dict[str, Any] = {"replicates": RUNS, "seed": self._seed}
         table = sweep(self._flu, grid, **options, progress=False)
-        self._compare(table, observed)
+        self._show_runs(table, observed)
         self._cases = self._flu.infections(parameters, int(table["seed"].iloc[0]))
         self._draw_map()
         call = call_code("igsslab.sweep", "flu", repr(grid), **options)
         self._set_result(table, *code, f"result = {call}")
 
-    def _compare(self, table: pd.DataFrame, observed: pd.Series) -> None:
+    def _show_runs(self, table: pd.DataFrame, observed: pd.Series) -> None:
         """Draw runs against the data, both as shares of their season, and give the mean error."""
         loss = Loss("share_l1", observed.to_frame())
         runs = table["infectious"].to_numpy(float).reshape(RUNS, -1, 1)  # (runs, weeks, series)

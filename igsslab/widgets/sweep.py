@@ -77,7 +77,7 @@ class SweepPanel(Panel):
         labels: Names with units, for any parameter or output.
         seed: The seed of the sweep.
         workers: Where the runs take place, as in `sweep`.
-        time_limit: The limit in seconds, as in `sweep`.
+        time_limit: The seconds that one call of the model may take.
     """
 
     def __init__(

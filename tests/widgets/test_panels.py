@@ -1,11 +1,10 @@
-import subprocess
-import sys
 import threading
 
 import ipywidgets
 import nbformat
 import numpy as np
 import pandas as pd
+import papermill
 import pytest
 
 import igsslab
@@ -75,7 +74,7 @@ def test_influenza_moves_its_sliders_to_the_fit():
     assert panel.result is not fit
 
 
-def test_dynamics_takes_demands_and_forgets_a_model_of_other_inputs(tmp_path):
+def test_dynamics_takes_constraints_and_forgets_a_model_of_other_inputs(tmp_path):
     GROWTH.assign(note="dry", season=np.sin(GROWTH["t"])).to_csv(tmp_path / "data.csv", index=False)
     panel = widgets.DynamicsPanel(tmp_path / "data.csv")
     panel.set(**{"role of season": "input", "season -> größe <x>": "forbid"})
@@ -189,9 +188,8 @@ def test_a_sweep_of_years_with_its_own_steps_and_failures():
     assert set(plots.sweep(table, "n", "mean").data["sweep"]["mean"].dropna()) == {-4}
 
 
-def papermill(path, folder):
-    command = [sys.executable, "-m", "papermill", path, "out.ipynb"]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+def run_headless(path, folder):
+    return papermill.execute_notebook(path, None, cwd=folder, progress_bar=False)
 
 
 @pytest.mark.parametrize(
@@ -199,11 +197,9 @@ def papermill(path, folder):
     [n for n, book in catalog().items() if book.path.parent.name in ("explore", "notebooks")],
 )
 def test_notebooks_run_headless(name, tmp_path):
-    finished = papermill(catalog()[name].path, tmp_path)
-    assert finished.returncode == 0, finished.stderr[-3000:]
-    cells = nbformat.read(tmp_path / "out.ipynb", 4).cells
+    cells = run_headless(catalog()[name].path, tmp_path).cells
     assert not [o for cell in cells for o in cell.get("outputs", []) if o.get("name") == "stderr"]
-    assert [path.name for path in tmp_path.iterdir()] == ["out.ipynb"]
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_an_error_in_a_callback_fails_a_headless_run(tmp_path):
@@ -211,7 +207,8 @@ def test_an_error_in_a_callback_fails_a_headless_run(tmp_path):
     harm = "panel._curve = None; panel.controls['reproduction'].value = 1"
     notebook.cells.insert(-1, nbformat.v4.new_code_cell(harm))
     nbformat.write(notebook, tmp_path / "broken.ipynb")
-    assert "has no attribute 'drawing'" in papermill("broken.ipynb", tmp_path).stderr
+    with pytest.raises(papermill.PapermillExecutionError, match="has no attribute 'drawing'"):
+        run_headless(tmp_path / "broken.ipynb", tmp_path)
 
 
 def test_an_unfinished_search_shows_its_best():
