@@ -6,6 +6,7 @@ import tomllib
 from importlib import metadata
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import igsslab
@@ -45,6 +46,49 @@ def test_imports_point_one_way():
         home = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for part in imported_parts(file):
             assert part == home or HEIGHT[part] < HEIGHT[home], f"{file} imports {part}"
+
+
+def module_name(file):
+    parts = file.relative_to(PACKAGE.parent).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+def names_imported_by_text(file):
+    """In a file that imports by name at run time, any string may be the name of a module."""
+    source = file.read_text(encoding="utf-8")
+    if not re.search(r"import_module|__import__|lazy_names|lazy_function", source):
+        return
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield node.value
+            yield f"{module_name(file)}.{node.value}"
+            if "." in node.value:
+                yield f"igsslab.{node.value}"
+
+
+def test_there_is_no_import_cycle():
+    """Imports inside functions, for type checkers and through importlib all count."""
+    files = {module_name(file): file for file in PACKAGE.rglob("*.py")}
+    graph = nx.DiGraph()
+    for module, file in files.items():
+        imported = {
+            name if name in files else name.rpartition(".")[0] for name in imported_names(file)
+        }
+        imported.update(names_imported_by_text(file))
+        graph.add_edges_from((module, other) for other in imported & files.keys() - {module})
+    assert graph.has_edge("igsslab", "igsslab.plots")
+    assert [group for group in nx.strongly_connected_components(graph) if len(group) > 1] == []
+
+
+def test_a_result_plots_in_a_process_that_never_named_the_plots():
+    code = """
+import sys, igsslab
+model = lambda parameters, seed: [parameters["a"]]
+fit = igsslab.calibrate(model, [0.3], {"a": (0, 1)}, budget=60, workers=1, seed=1)
+assert "matplotlib" not in sys.modules
+assert fit.plot().data["fit"]["observed"].tolist() == [0.3]
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def distribution(requirement):
