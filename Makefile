@@ -3,7 +3,8 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 
 BENCHMARKS ?= station influenza mapk observers dynamics_speed long_runs responsiveness \
-	dynamics_recovery calibration rule_search grand_central
+	dynamics_recovery calibration rule_search grand_central posteriors coverage misfit \
+	reported_influenza
 
 .PHONY: run test lab figures docs bench lint
 

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from igsslab.methods.dynamics.ensemble.settings import Ensemble
     from igsslab.methods.dynamics.result import Dynamics
     from igsslab.methods.dynamics.search import infer_dynamics
+    from igsslab.methods.posterior.infer import infer_parameters
+    from igsslab.methods.posterior.result import Posterior
     from igsslab.methods.rules.departures import read_departures
     from igsslab.methods.rules.discovery import Discovery
     from igsslab.methods.rules.search import discover_rules, score_rules
@@ -58,6 +60,8 @@ __all__, __getattr__, __dir__ = lazy_names(
         "methods.dynamics.ensemble.settings": "Ensemble",
         "methods.dynamics.result": "Dynamics",
         "methods.dynamics.search": "infer_dynamics",
+        "methods.posterior.infer": "infer_parameters",
+        "methods.posterior.result": "Posterior",
         "methods.rules.departures": "read_departures",
         "methods.rules.discovery": "Discovery",
         "methods.rules.search": "discover_rules score_rules",
@@ -83,5 +87,5 @@ __all__, __getattr__, __dir__ = lazy_names(
 # The figures behind each result's `plot()`. Matplotlib loads only when the first one is drawn.
 PLOT_FUNCTIONS.update(
     (figure, lazy_function("igsslab.plots", figure))
-    for figure in ("abstraction", "calibration", "confidence", "discovery", "dynamics")
+    for figure in ("abstraction", "calibration", "confidence", "discovery", "dynamics", "posterior")
 )

@@ -98,7 +98,7 @@ def distribution(requirement):
 def test_every_library_that_is_imported_is_declared():
     settings = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
     declared = set(map(distribution, tomllib.loads(settings)["project"]["dependencies"]))
-    optional = {("cluster.py", "distributed")}  # the extra "dask"
+    optional = {("cluster.py", "distributed"), ("result.py", "arviz")}  # extras
     providers, undeclared = metadata.packages_distributions(), set()
     for file in PACKAGE.rglob("*.py"):
         modules = {name.split(".")[0] for name in imported_names(file)}

@@ -58,9 +58,13 @@ STORED_CLASSES = {
     "Fit": StoredClass(
         "methods.calibration.fit.Fit",
         f"{_RESULT} parameters error standard_error history threshold region trade_offs observed "
-        "runs bounds loss reading reading_notes alignment_notes times",
+        "runs bounds loss reading reading_notes alignment_notes times noise_parameters",
     ),
     "Flow": StoredClass("models.stockflow.model.Flow", "rate source target"),
+    "Posterior": StoredClass(
+        "methods.posterior.result.Posterior",
+        f"{_RESULT} samples noise fits notes observed runs history calls logarithmic reading",
+    ),
     "StockFlow": StoredClass(
         "models.stockflow.model.StockFlow",
         "stocks flows auxiliaries parameters constants inputs held start stop step method time",

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from igsslab.models.coagulation.model import Coagulation
     from igsslab.models.delegation import Log, Orders, RuleSystem
     from igsslab.models.influenza.model import Influenza
+    from igsslab.models.influenza.reported import ReportedInfluenza
     from igsslab.models.influenza.town import Town
     from igsslab.models.network import AgentNetwork
     from igsslab.models.station.layout import Pedestrians
@@ -23,6 +24,7 @@ __all__, __getattr__, __dir__ = lazy_names(
         "coagulation.model": "Coagulation",
         "delegation": "Log Orders RuleSystem",
         "influenza.model": "Influenza",
+        "influenza.reported": "ReportedInfluenza",
         "influenza.town": "Town",
         "mapk": "",
         "network": "AgentNetwork",

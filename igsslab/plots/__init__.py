@@ -39,6 +39,7 @@ if TYPE_CHECKING:
         search_progress,
         sensitivity,
     )
+    from igsslab.plots.posteriors import posterior
     from igsslab.plots.rules import discovery, rule_fit
     from igsslab.plots.station import exit_curves, trails
     from igsslab.plots.stocks_and_flows import stock_flow_diagram
@@ -51,6 +52,7 @@ __all__, __getattr__, __dir__ = lazy_names(
         "equations": "dynamics",
         "figure": "Plot",
         "fit": "calibration",
+        "posteriors": "posterior",
         "meta_agents": "abstraction",
         "observers": "confidence",
         "papers.agent_abstraction": (

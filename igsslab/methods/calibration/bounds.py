@@ -46,6 +46,14 @@ class Bound:
             value = float((1 - share) * self.low + share * self.high)
         return min(max(value, self.low), self.high)
 
+    def values(self, shares: np.ndarray) -> np.ndarray:
+        """The parameter at each of these shares."""
+        if self.levels:
+            return int(self.low) + np.minimum((shares * self.levels).astype(int), self.levels - 1)
+        if self.scale == "log":
+            return np.clip(self.low * (self.high / self.low) ** shares, self.low, self.high)
+        return np.clip((1 - shares) * self.low + shares * self.high, self.low, self.high)
+
 
 def read_bounds(bounds: Mapping[str, Sequence[Any]]) -> dict[str, Bound]:
     """Check `{name: (low, high)}` or `{name: (low, high, scale)}`."""

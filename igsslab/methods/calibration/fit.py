@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from igsslab.methods.calibration.alignment import ENDED_EARLY
 from igsslab.methods.calibration.bounds import Bound
+from igsslab.methods.calibration.misfit import Verdict, judge_fit
 from igsslab.methods.result import Result, as_html
 
 UNDECIDED = 0.9  # if this share of a parameter's range fits, the data do not decide it
@@ -38,6 +40,7 @@ class Fit(Result):
         reading_notes, alignment_notes: What was assumed in reading the data, and in lining the
             model's output up with them. Both are among the `notes`.
         times: The rows of `observed` as dates or numbers, if their labels are times.
+        noise_parameters: Those that mostly set the model's noise, and so cannot be fitted this way.
     """
 
     parameters: dict[str, Any]
@@ -55,11 +58,30 @@ class Fit(Result):
     reading_notes: tuple[str, ...] = ()
     alignment_notes: tuple[str, ...] = ()
     times: pd.Index | None = None
+    noise_parameters: tuple[str, ...] = ()
 
     @property
     def best(self) -> dict[str, Any]:
         """The `parameters`, by the name that every search gives its answer."""
         return self.parameters
+
+    @property
+    def fits(self) -> bool:
+        """False if the data are unlike the fresh runs, or a noiseless model's residuals drift."""
+        return self._verdict.fits
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        return judge_fit(self.observed, self.runs)
+
+    @property
+    def noise_notes(self) -> list[str]:
+        """A warning for each of the `noise_parameters`."""
+        return [
+            f"{name} mostly sets the model's noise. A mean distance favours a quiet model, so its "
+            "fitted value is too quiet. Use igsslab.infer_parameters to estimate it."
+            for name in self.noise_parameters
+        ]
 
     @property
     def on_bounds(self) -> list[str]:
@@ -75,6 +97,8 @@ class Fit(Result):
     def notes(self) -> list[str]:
         """What the data leave open, and what went wrong, in sentences."""
         return [
+            *self._verdict.notes,
+            *self.noise_notes,
             *self.reading_notes,
             *self.alignment_notes,
             *self.cautions,

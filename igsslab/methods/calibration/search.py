@@ -15,6 +15,7 @@ from igsslab.errors import ModelError, one_of, whole_number
 from igsslab.methods.calibration.bounds import Bound, parameters_at, read_bounds
 from igsslab.methods.calibration.fit import Fit
 from igsslab.methods.calibration.losses import Loss
+from igsslab.methods.calibration.noise_parameters import find_noise_axes
 from igsslab.methods.calibration.objective import Model, Objective, check_model
 from igsslab.methods.calibration.observations import read_observations
 from igsslab.methods.calibration.region import describe_region, find_trade_offs, fit_threshold
@@ -35,6 +36,7 @@ from igsslab.runs.evaluation import Evaluation, Task
 from igsslab.runs.journal.description import RunDescription, plain_values
 from igsslab.runs.journal.run_folder import RunDir
 from igsslab.runs.runner import Runner, Watcher
+from igsslab.runs.warn import warn
 from igsslab.runs.workers.pool import Workers
 from igsslab.seeds import derive_seed
 
@@ -137,6 +139,8 @@ def calibrate(
         Options(seed, run_dir, workers, time_limit, progress),
         budget,
     )
+    for note in fit.noise_notes:
+        warn(note)
     # A stored fit may have read the same numbers from a file that was laid out differently.
     return replace(fit, reading=observations.reading, reading_notes=observations.notes)
 
@@ -180,6 +184,9 @@ def _calibrate(objective: Objective, method: str | Swarm, budget: _Budget, runne
 
     stages = {stage: fail_short_runs(calls, full, observations) for stage, calls in stages.items()}
     table = observations.table
+    noise_axes = (
+        find_noise_axes(optimizer.archive, best) if errors.std() > 1e-9 * abs(errors.mean()) else []
+    )
     return Fit(
         parameters={**objective.fixed, **as_parameters(best)},
         error=float(errors.mean()),
@@ -196,6 +203,7 @@ def _calibrate(objective: Objective, method: str | Swarm, budget: _Budget, runne
         reading_notes=observations.notes,
         alignment_notes=tuple(alignment_notes(full, observations)),
         times=observations.axis.times if observations.axis else None,
+        noise_parameters=tuple(list(bounds)[axis] for axis in noise_axes),
         method="pso" if isinstance(method, Swarm) else method,
         seed=runner.seed,
     )

@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import igsslab
+from igsslab.methods.calibration.misfit import judge_fit
+
+WEEKS = pd.RangeIndex(33, name="week")
+WAVE = 20 + 200 * np.exp(-(((np.arange(33) - 16) / 5) ** 2))
+
+
+def verdicts(data_mean, runs):
+    generator = np.random.default_rng(0)
+    for _ in range(200):
+        data = pd.DataFrame({"cases": generator.poisson(data_mean)}, WEEKS, dtype=float)
+        fitted = generator.poisson(WAVE, (runs, 33)) if runs else np.tile(WAVE, (5, 1))
+        yield judge_fit(data, fitted[:, :, None])
+
+
+@pytest.mark.parametrize("runs", [0, 5, 20, 400])
+def test_right_models_are_accepted_and_wrong_ones_refused(runs):
+    assert np.mean([verdict.fits for verdict in verdicts(WAVE, runs)]) > 0.9
+    assert np.mean([verdict.fits for verdict in verdicts(np.roll(WAVE, 2), runs)]) < 0.02
+
+
+def test_the_note_says_where_and_what_was_judged():
+    raised = WAVE * np.where(WEEKS.isin(range(14, 20)), 2, 1)
+    assert "weeks 14 to 19 are above every run" in next(verdicts(raised, 400)).notes[0]
+    assert "pattern of its residuals" in next(verdicts(WAVE, 0)).notes[0]
+
+
+def test_a_fit_that_misses_says_so():
+    def wave(parameters, seed):
+        return np.random.default_rng(seed).poisson(parameters["size"] * WAVE)
+
+    for data, fits in ((wave({"size": 1}, 0), True), (WAVE + 40, False)):
+        fit = igsslab.calibrate(wave, data, {"size": (0, 3)}, budget=200, seed=1)
+        assert (fit.fits, "does not fit" in repr(fit)) == (fits, not fits)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_parameter_that_sets_the_noise_gets_a_warning(seed):
+    def wave(parameters, seed):
+        return np.random.default_rng(seed).normal(parameters["size"] * WAVE, parameters["sd"])
+
+    data, bounds = wave({"size": 1, "sd": 3}, 99), {"size": (0, 3), "sd": (0, 10)}
+    with pytest.warns(UserWarning, match="sd mostly sets .*infer_parameters"):
+        fit = igsslab.calibrate(wave, data, bounds, seed=seed)
+    assert fit.noise_parameters == ("sd",)
+    assert "infer_parameters" in repr(fit)
