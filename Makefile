@@ -12,7 +12,7 @@ run: $(VENV)/installed
 	$(BIN)/igsslab run
 
 test: $(VENV)/installed
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal
 
 lab: $(VENV)/installed
 	$(BIN)/igsslab lab

@@ -10,9 +10,22 @@ import igsslab
 PACKAGES = [igsslab, igsslab.models, igsslab.models.mapk, igsslab.plots, igsslab.widgets]
 JOBS = [
     *("abstract_agents", "calibrate", "discover_rules", "infer_dynamics", "observe_rules"),
-    *("score_rules", "sweep", "read_series", "read_table"),
+    *("infer_parameters", "score_rules", "sweep", "read_series", "read_table"),
 ]
-MODELS = ["AgentNetwork", "Coagulation", "Influenza", "StationSim", "StockFlow", "mapk.simulate"]
+MODELS = [
+    "AgentNetwork",
+    "Coagulation",
+    "Influenza",
+    "ReportedInfluenza",
+    "StationSim",
+    "StockFlow",
+    "mapk.simulate",
+]
+
+
+def members_of(value):
+    own = [kind for kind in getattr(value, "__mro__", ()) if kind.__module__.startswith("igsslab")]
+    return {name: getattr(value, name, None) for kind in own for name in vars(kind)}.items()
 
 
 def public_callables():
@@ -21,7 +34,7 @@ def public_callables():
             value = getattr(package, name)
             if callable(value):
                 yield f"{package.__name__}.{name}", value
-            for member, method in inspect.getmembers(value) if inspect.isclass(value) else ():
+            for member, method in members_of(value):
                 ours = getattr(method, "__module__", None) or ""
                 public = member == "__call__" or not member.startswith("_")
                 if public and inspect.isroutine(method) and ours.startswith("igsslab"):

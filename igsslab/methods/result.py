@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from igsslab.plot_registry import PLOT_FUNCTIONS
+from igsslab import plot_registry
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,8 +33,8 @@ class Result:
     cautions: tuple[str, ...] = ()
 
     def _plot(self, figure: str, *arguments: Any) -> Any:
-        """Draw this result with the function that is registered under the name `figure`."""
-        return PLOT_FUNCTIONS[figure](self, *arguments)
+        """Draw this result with the function of `igsslab.plots` that is named `figure`."""
+        return plot_registry.find_plot(figure)(self, *arguments)
 
 
 def as_html(*parts: str | pd.DataFrame) -> str:

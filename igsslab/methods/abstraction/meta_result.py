@@ -76,7 +76,14 @@ class Abstraction(Result):
         ]
 
     def plot(self, reference: pd.DataFrame | None = None) -> Any:
-        """The number of agents, and their values, beside the `reference` if given."""
+        """The number of agents, and their values.
+
+        Args:
+            reference: The `values` of a run without meta-agents, to draw beside them.
+
+        Returns:
+            A `Plot`.
+        """
         return self._plot("abstraction", reference)
 
     def __repr__(self) -> str:

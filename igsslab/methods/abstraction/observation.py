@@ -89,7 +89,11 @@ class Observation(Result):
         ]
 
     def plot(self) -> Any:
-        """The confidence in each rule's pattern."""
+        """The confidence in each rule's pattern.
+
+        Returns:
+            A `Plot`.
+        """
         return self._plot("confidence", self.settings.get("confidence"))
 
     def __repr__(self) -> str:

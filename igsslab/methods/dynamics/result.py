@@ -101,7 +101,11 @@ class Dynamics(Result):
         return self.model.to_xmile(path)
 
     def plot(self) -> Any:
-        """The data against the model, and error against complexity."""
+        """The data against the model, and error against complexity.
+
+        Returns:
+            A `Plot`.
+        """
         return self._plot("dynamics")
 
     def _opening(self) -> list[str]:

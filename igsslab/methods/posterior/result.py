@@ -95,7 +95,7 @@ class Posterior(Result):
         except ImportError:
             raise InputError("to_arviz needs ArviZ. Install it: pip install arviz") from None
         samples = pd.concat([self.samples, self.noise], axis=1)
-        groups = {
+        groups: dict[str, Any] = {
             "posterior": {str(name): column.to_numpy()[None] for name, column in samples.items()},
             "observed_data": {str(name): cells.to_numpy() for name, cells in self.observed.items()},
         }

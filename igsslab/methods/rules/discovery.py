@@ -156,7 +156,11 @@ class Discovery(Result):
         return notes
 
     def plot(self) -> Any:
-        """The finalists' errors, and how many plausible rules use each factor."""
+        """The finalists' errors, and how many plausible rules use each factor.
+
+        Returns:
+            A `Plot`.
+        """
         return self._plot("discovery")
 
     @property
