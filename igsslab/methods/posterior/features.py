@@ -31,13 +31,12 @@ class Scaler:
 def steadied(outputs: np.ndarray, generator: np.random.Generator) -> np.ndarray:
     """Outputs (runs, values) on scales on which their noise is closer to normal.
 
-    The first row is the observed one. Counts get a square root and positive values a logarithm.
-    Whole numbers are first spread over their unit interval, since a density cannot fit spikes.
+    Counts get a square root, and positive values a logarithm. Whole numbers are first spread at
+    random over their unit interval, since a density cannot fit spikes. The observed row must be
+    spread too, or its runs of zeros would look unlike those of every simulation.
     """
     whole = (outputs % 1 == 0).all(axis=0)
-    jitter = generator.random(outputs.shape)
-    jitter[0] = 0.5
-    values = outputs + whole * jitter
+    values = outputs + whole * generator.random(outputs.shape)
     positive = (outputs > 0).all(axis=0) & ~whole
     from_zero = (outputs >= 0).all(axis=0) & ~positive
     values[:, positive] = np.log(values[:, positive])
