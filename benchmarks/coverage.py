@@ -33,7 +33,7 @@ def sir(parameters: dict[str, float], seed: int) -> np.ndarray:
 
 if __name__ == "__main__":
     data_sets, budget = map(int, sys.argv[1:] or (200, 1000))
-    generator, rows = np.random.default_rng(0), []
+    generator, rows = np.random.default_rng(1), []
     for seed in range(data_sets):
         truth = pd.Series({name: generator.uniform(*span) for name, span in PRIORS.items()})
         observed = sir(truth.to_dict(), 10**6 + seed)

@@ -23,6 +23,7 @@ from igsslab.methods.posterior.network import BATCH, DensityNetwork
 HELD_OUT_SHARE = 0.15
 MOST_COMPARED = 400  # held-out simulations; each is compared with all the others
 FEWEST_STEPS = 400
+SIMULATIONS_FOR_EACH_WEIGHT = 3  # a rule of thumb, checked in benchmarks/coverage.py
 FEW_FAILURES = 0.005  # a smaller share of failed calls is ignored
 
 
@@ -58,23 +59,32 @@ class LearnedLikelihood:
         values = Scaler(values[1:])(values)
         held_out = generator.permutation(len(points)) < HELD_OUT_SHARE * len(points)
         training = np.flatnonzero(~held_out)
-        steps = max(effort.passes * len(training) // BATCH, FEWEST_STEPS)
 
-        views = [values] * effort.networks
+        # A view is what one network learns the density of, and the simulations that it learns from.
+        views = [(values, training)] * effort.networks
         if values.shape[1] > 2 * points.shape[1]:
-            for _ in range(max(effort.networks - 1, 1)):
-                summaries = learned_summaries(values, points[training], training + 1, generator)
-                views.append(Scaler(summaries[1:])(summaries))
+            # Summaries look sharper than they are on the simulations that taught them. So one half
+            # teaches the summaries and the other half their density, and then the halves swap.
+            halves = training[::2], training[1::2]
+            for teaching, other in (halves, halves[::-1]):
+                summaries = learned_summaries(values, points[teaching], teaching + 1, generator)
+                views.append((Scaler(summaries[1:])(summaries), other))
+
         self._networks, self._observed, comparisons = [], [], []
         compared = np.flatnonzero(held_out)[-MOST_COMPARED:]  # the latest are nearest the data
-        for view in views:
-            network = DensityNetwork(points.shape[1], view.shape[1], generator)
-            network.train(points, view[1:], held_out, steps, generator)
+        for view, rows in views:
+            data, outputs = view[0], view[1:]
+            used = np.union1d(rows, np.flatnonzero(held_out))
+            steps = max(effort.passes * len(rows) // BATCH, FEWEST_STEPS)
+            network = DensityNetwork(points.shape[1], len(data), generator)
+            network.train(points[used], outputs[used], held_out[used], steps, generator)
             shapes = network.shapes(points[compared])
-            comparisons.append([network.log_density(shapes, row) for row in view[1:][compared]])
+            comparisons.append([network.log_density(shapes, row) for row in outputs[compared]])
             self._networks.append(network)
-            self._observed.append(view[0])
-        self.weights = _stacking_weights(np.array(comparisons))
+            self._observed.append(data)
+        # The weights flatter the simulations that chose them, and the more so if those are few.
+        caution = len(compared) / (len(compared) + SIMULATIONS_FOR_EACH_WEIGHT * len(views))
+        self.weights = caution * _stacking_weights(np.array(comparisons))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """The log likelihood at each point, up to a constant."""
