@@ -1,4 +1,4 @@
-"""Influenza: fit a season by eye, or by calibration."""
+"""Influenza: fit a season by eye or by calibration, or infer a band for its reports."""
 
 from __future__ import annotations
 
@@ -14,8 +14,10 @@ from igsslab.errors import InputError
 from igsslab.methods.calibration.fit import Fit
 from igsslab.methods.calibration.losses import Loss
 from igsslab.methods.calibration.search import calibrate
+from igsslab.methods.posterior.infer import infer_parameters
+from igsslab.methods.posterior.result import Posterior
 from igsslab.methods.sweeps.sweep import sweep
-from igsslab.models import Influenza, Town
+from igsslab.models import Influenza, ReportedInfluenza, Town
 from igsslab.plots.live import LiveFigure, heading
 from igsslab.plots.style import BLUE, INK, LIGHT_GREY, RED
 from igsslab.runs.partial import Partial
@@ -27,6 +29,9 @@ from igsslab.widgets.source_code import call_code
 RUNS = 12  # a rule of thumb: few enough that the panel follows a slider at once
 BOUNDS = {"intro_rate": (1e-5, 0.1, "log"), "reproduction": (0, 4), "infection_rate": (0, 1)}
 DURATIONS = ("latent_days", "infectious_days")
+BAND_BUDGET = (
+    500_000  # a third of the model's own, which takes seconds and gives much the same band
+)
 USERS_DATA_CODE = "# observed is your Series, with a row per week and NaN for gaps"
 MOST_DOTS = 6_000  # of one colour on the map; a rule of thumb, which keeps it quick to draw
 
@@ -58,7 +63,8 @@ def _shipped_seasons() -> dict[str, str]:
 class InfluenzaPanel(Panel):
     """Move the parameters, and see the epidemic against the data and on the map. Or calibrate.
 
-    The `result` is a table of runs, as from `sweep`, or after a calibration its `Fit`.
+    The `result` is a table of runs, as from `sweep`, or after a calibration its `Fit`. "Infer the
+    band" fits `ReportedInfluenza` to the same data instead, and the result is its `Posterior`.
 
     Args:
         observed: Weekly counts, as a Series, a table or a path. By default a shipped season.
@@ -78,6 +84,7 @@ class InfluenzaPanel(Panel):
         self._flu = Influenza(1, town)  # `_set_up` replaces it by one as long as the data
         self._fitted: dict[str, Any] = {}  # where a calibration has left the controls
         self._best_shown: dict[str, float] | None = None  # during a calibration
+        self._inferring = False  # whether the last job was the band, rather than a calibration
 
         self._curve = LiveFigure(panels=1, columns=1, height=2.2)
         self._map = LiveFigure(panels=1, columns=1, height=2.9, width=3.4)
@@ -104,11 +111,19 @@ class InfluenzaPanel(Panel):
         controls = [
             *(self._control(name, widget, self._inputs_changed) for name, widget in inputs.items()),
             self._control("budget", budget),
+            self._band_button(),
             self._start_button("calibrate", "Calibrate", self._calibrate),
             self._notes,
         ]
         player = parts.player(week, step=1, milliseconds=350)
         self._arrange(controls, [self._verdict, self._curve_picture, player, self._map_picture])
+
+    def _band_button(self) -> Any:
+        """A second job, which shares the first one's Stop button and progress bar."""
+        button = self._button("band", "Infer the band", self._infer_band)
+        button.tooltip = "Fit a model of surveillance reports to these data"
+        self._start_buttons.append(button)
+        return button
 
     def _set_up(self) -> tuple[pd.Series, list[str]]:
         """Match the model's length to the chosen data. Return the data, and the code for both."""
@@ -207,6 +222,7 @@ class InfluenzaPanel(Panel):
         call = call_code("igsslab.calibrate", "flu", "observed.to_numpy()", repr(BOUNDS), **options)
         self._notes.value = ""
         self._best_shown = None
+        self._inferring = False
         self._start(
             lambda progress: calibrate(flu, counts, BOUNDS, **options, progress=progress),
             self._show_best_so_far,
@@ -227,6 +243,8 @@ class InfluenzaPanel(Panel):
             self._simulate(so_far.best)
 
     def _keep_stopped(self, so_far: Partial) -> None:
+        if self._inferring:
+            return  # an unfinished posterior has no band, so the panel keeps what it showed
         if so_far.best:
             self._move_sliders(so_far.best)
         super()._keep_stopped(so_far)
@@ -236,3 +254,43 @@ class InfluenzaPanel(Panel):
         error = f"Error {fit.error:.1f} ± {fit.standard_error:.1f} on fresh runs."
         self._notes.value = parts.paragraphs(error, *fit.notes)
         self._set_result(fit, *self._job_code)
+
+    def _infer_band(self) -> None:
+        observed, (*_, data_code) = self._set_up()
+        counts = observed.to_numpy()
+        model = ReportedInfluenza(len(counts))
+        priors = model.priors(counts)
+        options: dict[str, Any] = {"budget": BAND_BUDGET, "seed": self._seed}
+        arguments = "model", "observed.to_numpy()", "model.priors(observed)"
+        self._inferring = True
+        self._start(
+            lambda progress: infer_parameters(model, counts, priors, **options, progress=progress),
+            lambda _so_far: None,
+            self._show_band,
+            code=[
+                "from igsslab.models import ReportedInfluenza",
+                f"model = ReportedInfluenza(weeks={model.weeks})",
+                data_code,
+                f"result = {call_code('igsslab.infer_parameters', *arguments, **options)}",
+            ],
+        )
+
+    def _show_band(self, posterior: Posterior) -> None:
+        """Draw the data, in their own units, in the band of the surveillance model."""
+        band = posterior.predict(0.9)
+        counts = posterior.observed.iloc[:, 0]
+        with self._curve.drawing() as (axes,):
+            axes.plot(counts, "o", color=INK, ms=3, label="Observed")
+            axes.plot(band["median"], color=BLUE, label="Median prediction")
+            style = {"color": BLUE, "alpha": 0.2, "lw": 0, "label": "90% of predictions"}
+            axes.fill_between(band.index, band["low"], band["high"], **style)
+            heading(axes, "The surveillance model's band", "Time (weeks)", "Reports (a week)")
+        self._curve_picture.value = self._curve.png
+        inside = counts.between(band["low"], band["high"]).sum()
+        verdict = "fits" if posterior.fits else "does not fit"
+        self._verdict.value = parts.paragraphs(
+            f"ReportedInfluenza {verdict}, with {inside} of {counts.count()} weeks in its band. "
+            "The sliders and the map belong to the town's model."
+        )
+        self._notes.value = parts.paragraphs(*posterior.notes)
+        self._set_result(posterior, *self._job_code)

@@ -74,6 +74,28 @@ def test_influenza_moves_its_sliders_to_the_fit():
     assert panel.result is not fit
 
 
+def test_influenza_shows_a_band_and_can_stop_it(monkeypatch):
+    observed = pd.Series([11, 40, np.nan, 200, 120, 60, 20, 10])
+    panel = widgets.InfluenzaPanel(observed, TOWN)
+    runs, picture = panel.result, panel._curve_picture.value
+    monkeypatch.setattr("igsslab.widgets.influenza.BAND_BUDGET", 10**9)
+    panel.controls["band"].click()
+    job = panel._job
+    while not (job.so_far and job.so_far.calls > 1) and not job.ended.wait(0.02):
+        pass
+    assert panel.controls["calibrate"].disabled
+    assert panel.press("stop") is runs
+
+    monkeypatch.setattr("igsslab.widgets.influenza.BAND_BUDGET", 20_000)
+    posterior = panel.press("band")
+    assert posterior.predict()["median"].idxmax() == 3
+    assert "fits, with 7 of 7 weeks" in panel._verdict.value
+    assert panel._curve_picture.value != picture
+    assert_same(repeated(panel, observed=observed).samples, posterior.samples)
+    panel.set(latent_days=2)
+    assert "Mean error" in panel._verdict.value
+
+
 def test_dynamics_takes_constraints_and_forgets_a_model_of_other_inputs(tmp_path):
     GROWTH.assign(note="dry", season=np.sin(GROWTH["t"])).to_csv(tmp_path / "data.csv", index=False)
     panel = widgets.DynamicsPanel(tmp_path / "data.csv")
