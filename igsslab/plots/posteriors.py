@@ -14,6 +14,7 @@ from igsslab.plots.marks import date_axis, legend_below, letter_panels, log_axis
 from igsslab.plots.style import BLUE, INK, styled
 
 MOST_SERIES, MOST_PARAMETERS = 4, 6
+MOST_BARS = 8  # named rows that are drawn apart
 MOST_DOTS = 2000  # in each panel of pairs
 
 
@@ -50,6 +51,8 @@ def posterior(found: Posterior, parameters: list[str] | None = None) -> Plot:
             axes.set_xlabel(names[column] if row == len(names) - 1 else "")
             axes.set_ylabel("" if column else names[row] if row else "Density")
             axes.tick_params(labelbottom=row == len(names) - 1, labelleft=column == 0 < row)
+            if len(names) > 4:  # the panels are too narrow for level labels
+                axes.tick_params(axis="x", labelrotation=45)
     shown = _left_out(len(names), found.samples.shape[1], "parameters")
     grid[0, 0].set_title(f"The posterior{shown}").set_in_layout(len(names) < 3)
     bottom.suptitle(" ")  # room for that title, which is wider than its panel
@@ -64,21 +67,25 @@ def _left_out(shown: int, total: int, noun: str) -> str:
 def _draw_prediction(axes: Axes, found: Posterior, name: object) -> None:
     observed, index = found.observed[name], found.observed.index
     x = index if index.dtype.kind in "iufM" else index.map(str)
+    # A band joins its rows, which is wrong for a single one, or for names like "peak" and "total".
+    joined = len(x) > 1 and (index.dtype.kind in "iufM" or len(x) > MOST_BARS)
     for share, shade in ((0.9, 0.18), (0.5, 0.35)):
         band = found.predict(share)
         band = band.loc[name] if found.observed.shape[1] > 1 else band
         style = {"color": BLUE, "alpha": shade, "label": f"{share:.0%} of predictions"}
-        if len(x) > 1:
+        if joined:
             axes.fill_between(x, band["low"], band["high"], lw=0, **style)
         else:
             axes.vlines(x, band["low"], band["high"], lw=8, **style)
-    axes.plot(x, band["median"], "-" if len(x) > 1 else "_", color=BLUE, label="Their median")
+    axes.plot(x, band["median"], "-" if joined else "_", color=BLUE, label="Their median")
     axes.plot(x, observed, "o", color=INK, ms=3, label="Observed")
     axes.set(xlabel=index.name or "Row", ylabel=name if isinstance(name, str) else "Output")
     if index.dtype.kind == "M":
         date_axis(axes.xaxis)
-    elif index.dtype.kind not in "iuf":
-        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    elif index.dtype.kind != "f":
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+    if not joined:
+        axes.margins(x=0.2)
 
 
 def _draw_samples(axes: Axes, found: Posterior, x: str, y: str) -> None:
@@ -94,12 +101,15 @@ def _draw_samples(axes: Axes, found: Posterior, x: str, y: str) -> None:
         axes.plot(dots[x], dots[y], ".", color=BLUE, ms=2, mew=0, alpha=0.35, rasterized=True)
     for name, axis in [(x, axes.xaxis), (y, axes.yaxis)][: 1 if x == y else 2]:
         low, high = samples[name].min(), samples[name].max()
+        whole = pd.api.types.is_integer_dtype(samples[name])
+        if whole:  # or the outermost bars would be cut in half, and their dots hidden by the frame
+            low, high = low - 0.5, high + 0.5
         if name in found.logarithmic and high > 10 * low:
             log_axis(axis)
             axis.get_major_locator().set_params(subs=(1,), numticks=4)
             axis.set_major_formatter(lambda value, _: f"1e{np.log10(value):.0f}")
         else:
             axes.set(**{f"{axis.axis_name}scale": "linear"})
-            axis.set_major_locator(MaxNLocator(3))
+            axis.set_major_locator(MaxNLocator(3, integer=whole, min_n_ticks=1 if whole else 2))
         if low < high:
             axes.set(**{f"{axis.axis_name}lim": (low, high)})

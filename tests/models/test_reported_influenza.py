@@ -64,3 +64,20 @@ def test_bad_input_is_refused():
         model(SEASON | {"immune": 2})
     with pytest.raises(InputError, match="read_series"):
         model.priors("cases.csv")
+
+
+def test_impossible_data_and_missing_parameters_are_named():
+    model, cases = ReportedInfluenza(weeks=10), np.arange(10)
+    with pytest.raises(InputError, match="cannot be negative, but the data have -3"):
+        igsslab.infer_parameters(model, cases - 3, model.priors(cases), budget=300, seed=1)
+    with pytest.raises(InputError, match="also needs immune, initial, reporting, background"):
+        model({"reproduction": 2})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_prior_may_reach_beyond_what_the_model_takes(seed):
+    model = ReportedInfluenza(weeks=10)
+    cases = model(SEASON, 0)
+    priors = model.priors(cases) | {"immune": stats.norm(0, 0.3)}
+    found = igsslab.infer_parameters(model, cases, priors, budget=2000, seed=seed)
+    assert found.samples["immune"].between(0, 1).all()

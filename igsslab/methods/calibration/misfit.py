@@ -50,6 +50,8 @@ def judge_fit(observed: pd.DataFrame, runs: np.ndarray) -> Verdict:
         data = values.to_numpy()
         if is_noisy and len(own) > 2:
             wrong = _unlike_the_runs(data, own, CHANCE / len(series))
+        elif len(data) < FEWEST_ROWS:
+            wrong = _is_far_off(values, own.mean(axis=0))
         else:
             wrong = _has_a_pattern(data, own.mean(axis=0))
         if wrong:
@@ -100,11 +102,19 @@ def _is_an_outlier(value: float, others: np.ndarray, chance: float) -> bool:
     return bool(value > np.quantile(others, 1 - chance) and np.cbrt(value) > limit)
 
 
+def _is_far_off(values: pd.Series, fitted: np.ndarray) -> bool:
+    data = values.to_numpy()
+    sizes = np.full(len(data), abs(data).mean())
+    # Named rows, like "peak" and "peak_week", may each have a unit of their own.
+    if all(isinstance(label, str) and label[:1].isalpha() for label in values.index):
+        sizes = np.where(data == 0, sizes, abs(data))
+    relative = (data - fitted) / np.where(sizes > 0, sizes, 1)
+    return bool(np.sqrt(np.mean(relative**2)) > SHORT_TOLERANCE)
+
+
 def _has_a_pattern(data: np.ndarray, fitted: np.ndarray) -> bool:
     residuals = data - fitted
     size = np.sqrt(np.mean(residuals**2))
-    if len(data) < FEWEST_ROWS:
-        return bool(size > SHORT_TOLERANCE * abs(data).mean())
     if size <= NEGLIGIBLE * (data.std() or abs(data).mean()):
         return False
     # Signed ranks, so that noise which grows with the level does not pass for a pattern.

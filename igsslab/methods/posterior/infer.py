@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, ModelError, one_of, whole_number
+from igsslab.methods.calibration.alignment import Aligned
 from igsslab.methods.calibration.fit import failure_notes
-from igsslab.methods.calibration.misfit import judge_fit
+from igsslab.methods.calibration.misfit import Verdict, judge_fit
 from igsslab.methods.calibration.objective import Model, check_model
 from igsslab.methods.calibration.observations import read_observations
 from igsslab.methods.calibration.short_runs import alignment_notes
@@ -139,7 +140,8 @@ class _Inference:
         spreads = np.array([self._spreads.get(point.tobytes(), []) for point in points])
         observed, runs = self._predict(points, spreads)
 
-        verdict, history = judge_fit(observed, runs), self._calls.history
+        verdict = self._judge_noise(judge_fit(observed, runs), spreads)
+        history = self._calls.history
         notes = list(verdict.notes)
         if draws.doubt:
             notes.append(f"The budget was too small to trust this posterior: {draws.doubt}.")
@@ -161,6 +163,26 @@ class _Inference:
             seed=self._runner.seed,
         )
 
+    def _judge_noise(self, verdict: Verdict, spreads: np.ndarray) -> Verdict:
+        """Add what the noise's spreads (samples, series) show. Enough noise hides any misfit."""
+        if not self._likelihood or not SPREADS[str(self._noise)]:
+            return verdict
+        noises = zip(self._likelihood.noises, spreads.T, strict=True)
+        if any(noise.is_at_its_limit(drawn) for noise, drawn in noises):
+            note = (
+                "The model is so far from the data that the noise's spread is the largest allowed. "
+                "Check the output's units and sign, and the priors."
+            )
+            return Verdict(False, [*verdict.notes, note])
+        values = len(self._calls.simulator.observed)
+        if values <= len(self._priors.by_name):
+            note = (
+                f"{values} observed value(s) are too few to show the noise's spread, so the "
+                "intervals' widths mean little. Add noise of a known size inside the model instead."
+            )
+            return Verdict(verdict.fits, [*verdict.notes, note])
+        return verdict
+
     def _calls_left(self) -> int:
         return int(self._runner.remaining) - self._fresh
 
@@ -177,10 +199,16 @@ class _Inference:
 
     def _own_log_likelihood(self) -> Any:
         """The model's likelihood takes data on its own rows, which one ordinary run shows."""
-        runs = self._calls.simulate_whole(self._priors.draw(1, self._generator))
-        assert runs[0]
-        data = data_on_the_models_rows(runs[0], self._observations).to_numpy()
+        data = data_on_the_models_rows(self._one_run(), self._observations).to_numpy()
         return partial(self._calls.log_likelihoods, data)
+
+    def _one_run(self) -> Aligned:
+        """A run at a draw from the priors. They may reach where the model fails, so try several."""
+        try:
+            runs = self._calls.simulate_whole(self._priors.draw(1, self._generator))
+        except ModelError:
+            runs = self._calls.simulate_whole(self._priors.draw(PROBES, self._generator))
+        return next(run for run in runs if run)
 
     def _learn(self) -> Draws:
         probes = self._priors.draw(PROBES, self._generator)

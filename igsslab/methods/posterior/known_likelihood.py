@@ -51,13 +51,18 @@ def sample_posterior(
         population.move(min(sweeps // 2, int(calls_left() // count)))
         visited.append(population.points)
     kept = np.vstack(visited[int(BURN_IN * len(visited)) :])
-    early, late = np.array_split(kept, 2)
-    drifting = (abs(early.mean(axis=0) - late.mean(axis=0)) > DRIFT * kept.std(axis=0)).any()
     distinct = len(np.unique(kept, axis=0))
 
     doubt = ""
-    if cut_short or drifting:
+    if cut_short or _is_drifting(priors.snap(kept)):
         doubt = "the sampler had not settled when the calls ran out"
     elif distinct < FEW_DISTINCT * kept.shape[1]:
         doubt = f"the samples rest on only {distinct} distinct points"
     return Draws(kept[np.resize(generator.permutation(len(kept)), samples)], doubt)
+
+
+def _is_drifting(points: np.ndarray) -> bool:
+    """Whether the later half of the points (count, axes) lies elsewhere than the earlier."""
+    varying = points[:, np.ptp(points, axis=0) > 0]
+    early, late = np.array_split(varying, 2)
+    return bool((abs(early.mean(axis=0) - late.mean(axis=0)) > DRIFT * varying.std(axis=0)).any())

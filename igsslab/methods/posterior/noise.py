@@ -19,7 +19,9 @@ SPREADS = {
     "poisson": None,
     "negative_binomial": "dispersion",
 }
-SMALLEST_MEAN = 1e-10  # a mean of 0 becomes this, so that a near miss still beats a far one
+# A mean of 0 becomes this, so that a near miss still beats a far one. Lognormal data may have any
+# unit, so there it is a share of the smallest value.
+SMALLEST_MEAN = 1e-10
 
 
 class Noise:
@@ -55,7 +57,7 @@ class Noise:
         if self._kind == "normal":
             squares = ((means - data) ** 2).sum(axis=1, keepdims=True)
             return -count * np.log(spreads) - squares / (2 * spreads**2)
-        means = np.maximum(means, SMALLEST_MEAN)
+        means = np.maximum(means, SMALLEST_MEAN * (data.min() if self._kind == "lognormal" else 1))
         if self._kind == "poisson":
             return (data * np.log(means) - means).sum(axis=1, keepdims=True)
         if self._kind == "lognormal":  # the logarithm's mean is log(mean) - spread^2 / 2
@@ -71,6 +73,10 @@ class Noise:
                 for mean in means
             ]
         ).reshape(len(means), len(spreads))
+
+    def is_at_its_limit(self, spreads: np.ndarray) -> bool:
+        """Whether most of these draws of the spread are the largest on the grid."""
+        return len(self.spreads) > 1 and bool(np.median(spreads) == self.spreads[-1])
 
     def add_to(
         self, means: np.ndarray, spreads: np.ndarray, generator: np.random.Generator

@@ -15,12 +15,15 @@ TRADE_OFF = 0.75  # a rank correlation, plain or with the other parameters held 
 MOST_TRADE_OFFS = 4
 NEAR_BOUND, PILED_UP = 0.03, 0.3  # a share of the prior, and of the samples within it
 MODE_PROMINENCE = 0.3  # of the highest peak, that a second one must rise above the valley
+FEWEST_FOR_MODES = 300  # distinct points; a histogram of fewer has peaks by chance
 
 
 def parameter_notes(priors: Priors, points: np.ndarray) -> list[str]:
     """Which parameters trade off, learned nothing, have several modes, or press on a bound."""
     names = list(priors.by_name)
-    pairs = _trade_offs(points)
+    snapped = priors.snap(points)
+    enough_for_modes = len(np.unique(points, axis=0)) >= FEWEST_FOR_MODES
+    pairs = _trade_offs(snapped)
     notes = [
         f"{names[a]} and {names[b]} trade off: a change in one can be made up by the other."
         for a, b in pairs[:MOST_TRADE_OFFS]
@@ -32,9 +35,10 @@ def parameter_notes(priors: Priors, points: np.ndarray) -> list[str]:
     uninformed: dict[bool, list[str]] = {False: [], True: []}  # by whether they trade off
     for axis, name in enumerate(names):
         own = shares[:, axis]
+        varies = np.ptp(snapped[:, axis]) > 0
         if stats.kstest(own, "uniform").statistic < UNINFORMED:
             uninformed[any(axis in pair for pair in pairs)].append(name)
-        elif _has_several_modes(points[:, axis]):
+        elif enough_for_modes and varies and _has_several_modes(points[:, axis]):
             notes.append(f"{name} has several separate values that fit, which its interval spans.")
         elif priors.bounded[axis]:
             # A whole number at its bound fills the whole of the last cell.
@@ -50,15 +54,17 @@ def parameter_notes(priors: Priors, points: np.ndarray) -> list[str]:
 
 def _trade_offs(points: np.ndarray) -> list[tuple[int, int]]:
     """Pairs of axes, the most strongly linked first."""
-    size = points.shape[1]
-    if size < 2 or not np.ptp(points, axis=0).all():
+    axes = np.flatnonzero(np.ptp(points, axis=0))  # one that has a single value trades with none
+    size = len(axes)
+    if size < 2:
         return []
-    plain = np.corrcoef(stats.rankdata(points, axis=0), rowvar=False)
+    plain = np.corrcoef(stats.rankdata(points[:, axes], axis=0), rowvar=False)
     precision = np.linalg.inv(plain + 0.01 * np.eye(size))
     partial = precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
     strength = np.maximum(abs(plain), abs(partial))
     pairs = [pair for pair in combinations(range(size), 2) if strength[pair] > TRADE_OFF]
-    return sorted(pairs, key=lambda pair: -strength[pair])
+    pairs.sort(key=lambda pair: -strength[pair])
+    return [(axes[one], axes[other]) for one, other in pairs]
 
 
 def _has_several_modes(values: np.ndarray) -> bool:

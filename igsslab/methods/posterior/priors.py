@@ -118,4 +118,12 @@ def _values(prior: Any, coordinates: np.ndarray) -> np.ndarray:
     else:  # each tail is computed from its own side, or the upper one would round to infinity
         tail = special.ndtr(-abs(coordinates))
         values = np.where(coordinates < 0, prior.ppf(tail), prior.isf(tail))
-    return values.astype(int) if hasattr(prior, "pmf") else values
+    return values.astype(int) if _is_whole(prior) else values
+
+
+def _is_whole(prior: Any) -> bool:
+    """A discrete distribution may also list fractions (`xk`), or be shifted by one."""
+    if not hasattr(prior, "pmf"):
+        return False
+    listed = np.append(getattr(prior.dist, "xk", []), prior.median())
+    return not (listed % 1).any()

@@ -25,6 +25,7 @@ WEEKS_BETWEEN_CHANGES = 2
 CHANGE_SD = 0.2  # of the logarithm of transmission, from one change to the next
 DISPERSIONS = (0.03, 0.5)
 NEEDED = ("reproduction", "immune", "initial", "reporting", "background", "dispersion")
+SHARES = ("immune", "initial")
 
 
 @kernel
@@ -124,9 +125,13 @@ class ReportedInfluenza:
         Returns:
             The mean for each `week` from 0.
         """
+        if missing := [name for name in NEEDED[:-1] if name not in parameters]:
+            raise InputError(
+                f"ReportedInfluenza also needs {', '.join(missing)}. To change only some priors, "
+                "write model.priors(cases) | {'reproduction': (1, 3)}."
+            )
         for name in NEEDED[:-1]:
-            share = name in ("immune", "initial")
-            number(name, parameters.get(name), least=0, most=1 if share else math.inf)
+            number(name, parameters[name], least=0, most=1 if name in SHARES else math.inf)
         weeks = pd.RangeIndex(self.weeks, name="week")
         return pd.Series(self._means(self._as_columns(parameters))[0], weeks, name="reports")
 
@@ -162,9 +167,24 @@ class ReportedInfluenza:
             data: The reports (weeks, 1), with NaN for gaps.
 
         Returns:
-            The log likelihood of each season's parameters, up to a constant.
+            The log likelihood of each season's parameters, up to a constant. It is -inf for
+            parameters that the model does not take, such as a negative share.
         """
-        columns, seen = self._as_columns(parameters), ~np.isnan(data[:, 0])
+        if (data < 0).any():
+            raise InputError(f"Reports cannot be negative, but the data have {np.nanmin(data):g}.")
+        columns = self._as_columns(parameters)
+        possible = np.all(
+            [columns[name] >= 0 for name in columns if name not in self._changes]
+            + [columns[name] <= 1 for name in SHARES],
+            axis=0,
+        )
+        found = np.full(len(possible), -np.inf)
+        kept = {name: column[possible] for name, column in columns.items()}
+        found[possible] = self._log_likelihood(kept, data)
+        return found
+
+    def _log_likelihood(self, columns: Mapping[str, np.ndarray], data: np.ndarray) -> np.ndarray:
+        seen = ~np.isnan(data[:, 0])
         means, reports = np.maximum(self._means(columns)[:, seen], 1e-300), data[seen, 0]
         dispersion = columns["dispersion"][:, None]
         if "rate_per_case" not in columns:

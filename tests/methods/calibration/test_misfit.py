@@ -48,3 +48,9 @@ def test_a_parameter_that_sets_the_noise_gets_a_warning(seed):
         fit = igsslab.calibrate(wave, data, bounds, seed=seed)
     assert fit.noise_parameters == ("sd",)
     assert "infer_parameters" in repr(fit)
+
+
+@pytest.mark.parametrize(("week", "fits"), [(5.2, True), (15, False)])
+def test_a_large_named_row_does_not_hide_a_small_one(week, fits):
+    data = pd.DataFrame({"observed": {"peak": 500.0, "peak_week": 5.0}})
+    assert judge_fit(data, np.tile([[505], [week]], (5, 1, 1))).fits == fits

@@ -173,3 +173,60 @@ def test_bad_input_is_refused(changes, message):
 def test_a_model_that_never_works_is_given_up():
     with pytest.raises(ModelError, match="KeyError: 'sd'"):
         igsslab.infer_parameters(noisy_line, DATA, PRIORS)
+
+
+def growth(parameters, seed):
+    return parameters["size"] * np.exp(X)
+
+
+def test_lognormal_noise_does_not_depend_on_the_unit():
+    data = 3 * np.exp(X) * np.random.default_rng(0).lognormal(0, 0.1, len(X))
+    for unit in (1, 1e-15):
+        priors = {"size": (unit, 10 * unit)}
+        found = igsslab.infer_parameters(growth, unit * data, priors, "lognormal", 500, seed=1)
+        assert found.samples["size"].median() / unit == pytest.approx(3, rel=0.05)
+
+
+def test_noise_cannot_hide_an_output_of_the_wrong_sign():
+    found = igsslab.infer_parameters(growth, DATA, {"size": (-5, -1)}, "lognormal", 200, seed=1)
+    assert not found.fits
+    assert "units and sign" in repr(found)
+
+
+def test_one_value_cannot_show_the_noise():
+    found = igsslab.infer_parameters(lambda p, _: p["m"], 2.0, {"m": (0, 9)}, "normal", 200, seed=1)
+    assert "too few to show the noise" in repr(found)
+
+
+@pytest.mark.parametrize(
+    ("prior", "truth"),
+    [
+        ((1, 6, "integer"), 3),
+        (stats.rv_discrete(values=([1, 2, 2.5], [0.3, 0.4, 0.3]))(), 2.5),
+        (stats.poisson(2, loc=0.5), 2.5),
+    ],
+)
+def test_a_discrete_parameter_that_the_data_decide(prior, truth):
+    data = np.random.default_rng(0).normal(truth * np.exp(X), 0.1)
+    found = igsslab.infer_parameters(growth, data, {"size": prior}, "normal", 600, seed=1)
+    assert set(found.samples["size"]) == {truth}
+    assert "several" not in repr(found)
+    assert "settled" not in repr(found)
+
+
+def test_chance_peaks_among_few_points_are_not_called_modes():
+    for seed in range(5):
+        found = igsslab.infer_parameters(line, DATA, PRIORS, "normal", 300, seed=seed)
+        assert "several" not in repr(found)
+
+
+def test_named_rows_and_whole_numbers_are_drawn_apart():
+    def summary(parameters, seed):
+        return {"peak": 10 * parameters["n"], "total": 30 * parameters["n"]}
+
+    data, priors = {"peak": 33, "total": 110}, {"n": (1, 6, "integer")}
+    found = igsslab.infer_parameters(summary, data, priors, "poisson", 300, seed=1)
+    band, histogram = found.plot().axes
+    assert {drawn.get_linestyle() for drawn in band.lines} == {"None"}
+    assert histogram.get_xlim() == (found.samples["n"].min() - 0.5, found.samples["n"].max() + 0.5)
+    assert not (histogram.get_xticks() % 1).any()
