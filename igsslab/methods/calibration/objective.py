@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from igsslab.errors import InputError
-from igsslab.methods.calibration.alignment import EndedEarlyError, align
+from igsslab.methods.calibration.alignment import Aligned, EndedEarlyError, align
 from igsslab.methods.calibration.bounds import Bound, parameters_at
 from igsslab.methods.calibration.losses import Loss
 from igsslab.methods.calibration.observations import Observations
@@ -39,6 +39,34 @@ def check_model(
     return dict(fixed or {})
 
 
+def run_and_align(
+    model: Model,
+    parameters: dict[str, Any],
+    seed: int,
+    observations: Observations,
+    seen: np.ndarray,
+) -> Aligned | Outcome:
+    """Call the model, and return its output lined up with the data, or an `Outcome` if it failed.
+
+    The output must be finite wherever `seen` (rows, series) says that there is an observation.
+    """
+    try:
+        output = model(parameters, seed)
+    except Exception as error:
+        return Outcome.failed(error)
+    if isinstance(output, float) and math.isnan(output):
+        return Outcome(math.inf, failure="The model returned NaN.")
+    try:
+        aligned = align(output, observations)
+    except EndedEarlyError as short:
+        return Outcome(math.inf, failure=str(short))
+    except InputError as mismatch:
+        return Outcome(math.inf, failure=str(mismatch), unusable=True)
+    if not np.isfinite(aligned.values[seen]).all():
+        return Outcome(math.inf, failure="The model returned NaN or infinity.")
+    return aligned
+
+
 @dataclass(frozen=True, eq=False)
 class Objective:
     """A model with all that is needed to score it, which is sent to the workers."""
@@ -51,22 +79,15 @@ class Objective:
 
     def score(self, point: np.ndarray, seed: int, keep_output: bool = False) -> Outcome:
         """Run the model at a `point` of the unit cube, and return its error or why it failed."""
+        parameters = {**self.fixed, **parameters_at(self.bounds, point)}
+        aligned = run_and_align(self.model, parameters, seed, self.observations, self.loss.seen)
+        if isinstance(aligned, Outcome):
+            return aligned
+        simulated = aligned.values
         try:
-            output = self.model({**self.fixed, **parameters_at(self.bounds, point)}, seed)
-        except Exception as error:
-            return Outcome.failed(error)
-        if isinstance(output, float) and math.isnan(output):
-            return Outcome(math.inf, failure="The model returned NaN.")
-        try:
-            aligned = align(output, self.observations)
-            simulated = aligned.values
-            if not np.isfinite(simulated[self.loss.seen]).all():
-                return Outcome(math.inf, failure="The model returned NaN or infinity.")
             loss, residuals = self.loss(simulated)
-        except EndedEarlyError as short:
-            return Outcome(math.inf, failure=str(short))
-        except InputError as mismatch:
-            return Outcome(math.inf, failure=str(mismatch), unusable=True)
+        except InputError as bad_loss:
+            return Outcome(math.inf, failure=str(bad_loss), unusable=True)
         if (count := len(residuals)) > MOST_RESIDUALS:
             starts = np.arange(0, count, math.ceil(count / MOST_RESIDUALS))
             residuals = np.add.reduceat(residuals, starts) / np.diff(starts, append=count)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -12,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.methods.calibration.alignment import Aligned, EndedEarlyError, align
-from igsslab.methods.calibration.objective import Model
+from igsslab.methods.calibration.alignment import Aligned
+from igsslab.methods.calibration.objective import Model, run_and_align
 from igsslab.methods.calibration.observations import Observations
 from igsslab.methods.calibration.short_runs import (
     fail_short_runs,
@@ -37,20 +36,11 @@ class Simulator:
 
     def run(self, parameters: Mapping[str, Any], seed: int, whole: bool = False) -> Outcome:
         """The output where there are data, or the `whole` of it. The score is its distance."""
-        try:
-            output = self.model({**self.fixed, **parameters}, seed)
-        except Exception as error:
-            return Outcome.failed(error)
-        if isinstance(output, float) and math.isnan(output):
-            return Outcome(math.inf, failure="The model returned NaN.")
-        try:
-            aligned = align(output, self.observations)
-        except InputError as mismatch:
-            unusable = not isinstance(mismatch, EndedEarlyError)
-            return Outcome(math.inf, failure=str(mismatch), unusable=unusable)
+        parameters = {**self.fixed, **parameters}
+        aligned = run_and_align(self.model, parameters, seed, self.observations, self.seen)
+        if isinstance(aligned, Outcome):
+            return aligned
         values = aligned.values[self.seen]
-        if not np.isfinite(values).all():
-            return Outcome(math.inf, failure="The model returned NaN or infinity.")
         kept = [np.array(aligned.whole), aligned.rows, aligned.labels] if whole else values
         distance = float(abs(values - self.observed).mean())
         return Outcome(distance, {"output": kept, "rows": aligned.extent})
