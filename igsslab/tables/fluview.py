@@ -15,8 +15,6 @@ from igsslab.tables.time.axis import TimeAxis
 from igsslab.tables.time.read import FIRST_FLU_WEEK
 from igsslab.tables.time_series import TimeSeries
 
-_USUAL_COLUMN = "ILITOTAL"
-
 
 def read_fluview(
     source: TableSource,
@@ -37,7 +35,7 @@ def read_fluview(
         A value for each week. `attrs["reading"]` says what was read.
     """
     table = read_table(source)
-    name = find_column(table, column or _USUAL_COLUMN)
+    name = find_column(table, column or "ILITOTAL")
     series = pd.Series(numbers_in(table, name), _weeks(table), name=name)
     series = series[_in_region(table, region)]
     first = series.index.min()

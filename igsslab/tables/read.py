@@ -21,7 +21,6 @@ from igsslab.tables.files.separators import find_separator
 from igsslab.tables.headers import is_unnamed, unit_of
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
-_ANSWERS = {"": None, "true": True, "false": False}
 # The first bytes of each kind of workbook.
 _XLSX_SIGNATURE = b"PK\x03\x04"
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -59,7 +58,8 @@ def read_table(
         [1200.5, 980.0]
     """
     if isinstance(dayfirst, str):  # from a notebook's parameter or a text box
-        dayfirst = _ANSWERS[one_of("dayfirst", dayfirst.lower(), _ANSWERS)]
+        answers = {"": None, "true": True, "false": False}
+        dayfirst = answers[one_of("dayfirst", dayfirst.lower(), answers)]
     options = FileOptions(
         decimal=one_of("decimal mark", decimal, ".,") if decimal else None,
         dayfirst=dayfirst,
@@ -128,16 +128,22 @@ def _read_bytes(path: Path) -> bytes:
 def _plain_layout(sample: cells.Cells, header_line: int | None) -> Layout | None:
     """The layout of a long file, if its rows can be taken just as they stand."""
     rewritten = from_export(sample)
-    if rewritten.rows is not sample.rows:
+    if rewritten.rows is not sample.rows:  # a program's export, whose rows need rearranging
         return None
     layout = find_table(rewritten, header_line)
     times = next(iter(layout.columns.values()))
-    if layout.body is None or times[0] == "Initial" or times[-1] == "Final":
+    times_run_across = layout.body is None
+    has_words_for_times = times[0] == "Initial" or times[-1] == "Final"  # as Stella writes them
+    if times_run_across or has_words_for_times:
         return None
     return None if fill_constants(layout.columns, sample.separator, turned=False) else layout
 
 
 def _with_notes(table: pd.DataFrame, set_aside: list[str], changes: list[str]) -> pd.DataFrame:
+    """Note the titles and footnotes that were `set_aside`, and the `changes` made to the data.
+
+    The changes are also kept under a key of their own, because results repeat only those.
+    """
     for key, more in (("notes", set_aside + changes), ("changes", changes)):
         if more:
             table.attrs[key] = [*table.attrs.get(key, []), *more]
@@ -176,7 +182,7 @@ def _without_row_names(table: pd.DataFrame) -> pd.DataFrame:
             rest = rest.drop(columns="X")  # row names that R has read, and written once more
         return _with_notes(rest, [], ["Dropped the row names in the first column."])
     if numbers.min() in (0, 1) and numbers.max() - numbers.min() == len(numbers) - 1:
-        # With no other time they may count the steps, as in Mesa's tables, so they stay in reach.
+        # With no column of times, the row numbers may be the steps, as in Mesa's tables. Keep them.
         note = "The row names in the first column are not a series, and became the index."
         return _with_notes(table.set_index(first), [], [note])
     return table

@@ -81,11 +81,12 @@ def align(output: Any, observations: Observations) -> Aligned:
 def rows_by_position(length: int, observations: Observations) -> np.ndarray:
     """For each observed row, its place in an output of `length` rows that has no labels.
 
-    Periods that the observations leave out still count as periods of the model.
+    Periods that the observations leave out still count as periods of the model. The first of these
+    readings that fits the output's length is used. The examples are for the days 3, 4 and 6.
     """
     axis = observations.axis
     count = len(observations.table)
-    if length == count:
+    if length == count:  # a row for each observation: 3 rows
         return np.arange(count)
     needed = count  # the fewest rows that a full run could have
     if axis and axis.is_count:
@@ -93,17 +94,20 @@ def rows_by_position(length: int, observations: Observations) -> np.ndarray:
         first, last = labels.min(), labels.max()
         span = last - first + 1
         # Small whole numbers, unlike years, may be the model's own steps.
-        numbers_the_steps = 0 <= first < YEARS.start and not observations.only_rows
-        if numbers_the_steps and length > last and (first or span > count):
-            return labels - 1 if first == 1 else labels  # those who count from day 1 have no day 0
-        if length == span:
+        are_steps = 0 <= first < YEARS.start and not observations.only_rows
+        # Data labelled 0, 1, 2 with no gap may only be numbered, so a longer output is refused.
+        skips_steps = first > 0 or span > count
+        if are_steps and skips_steps and length > last:  # from day 0 on: 7 rows or more
+            return labels - 1 if first == 1 else labels  # data that start on day 1 have no day 0
+        if length == span:  # from the first observation to the last: 4 rows
             return labels - first
-        if numbers_the_steps and first and length == last:
+        if are_steps and first > 0 and length == last:  # from day 1 to the last: 6 rows
             return labels - 1
-        needed = last if numbers_the_steps and first > 0 else span
+        needed = last if are_steps and first > 0 else span
+    # For any times on a regular grid, such as weekly dates: a row a period, from the first on.
     if axis and axis.periods is not None and not observations.only_rows:
         periods = axis.periods.max() + 1
-        # Twice as many rows suggests another unit of time, rather than a few missing last rows.
+        # The model may run on past the data, but twice as many rows suggests another unit of time.
         if length == periods or max(periods, needed) < length < 2 * periods:
             return axis.periods
         needed = max(needed, periods)

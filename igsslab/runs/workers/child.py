@@ -31,7 +31,7 @@ class ChildPool:
     """Gives each thread that calls `evaluate` a child process, and keeps it for later calls."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()  # also because multiprocessing is not safe in threads
+        self._lock = threading.Lock()  # guards the children, and multiprocessing's own state
         self._idle: list[_Child] = []
         self._busy: dict[_Child, str] = {}  # the key of the task that each is working on
         self._closed = False
@@ -100,13 +100,14 @@ class _Child:
     """One child process, and the pipes to it."""
 
     def __init__(self) -> None:
-        # The loky inside joblib, which scikit-learn brings. Importing the separate loky package as
-        # well would upset the user's own joblib.Parallel. The import is slow, so it is done late.
+        # Importing joblib registers its copy of loky with multiprocessing. The separate loky
+        # package would upset the user's own joblib.Parallel. The import is slow, so it comes late.
         import joblib  # noqa: F401
 
         self.model_started = False
-        self._has_keys: tuple[str, ...] = ()
+        self._has_keys: tuple[str, ...] = ()  # what the child holds, and need not be sent again
         self._pipe, childs_pipe = multiprocessing.Pipe()
+        # Nothing is sent on this pipe. It closes if this process dies, and the child then exits.
         childs_lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
         loky: Any = multiprocessing.get_context("loky")
         self.process = loky.Process(

@@ -16,12 +16,11 @@ from igsslab.tables.headers import unit_of
 from igsslab.tables.notation.dates import is_date
 from igsslab.tables.notation.numbers import is_number
 
-_SEPARATORS = "\t;,|"
 # Rules of thumb.
 SNIFFED_LINES = 300
 FEWEST_SPLIT_ROWS = 0.2  # the share of rows that a separator must split
 FEWEST_EQUAL_ROWS = 0.8  # the share of rows that spaces must split into equally many cells
-UNEQUAL_ROW_WEIGHT = 0.9  # what any split row adds to a score; one of the usual width adds 1 more
+SPLIT_ROW_SCORE = 0.9  # a separator scores this for a split row, plus 1 for the usual width
 
 
 def find_separator(text: str, given: str | None) -> tuple[str, str | None]:
@@ -37,7 +36,7 @@ def find_separator(text: str, given: str | None) -> tuple[str, str | None]:
         return text, given
     head = [line[0] for line in islice(re.finditer(r"[^\r\n]+", text), SNIFFED_LINES)]
     try:
-        best = max(_SEPARATORS, key=lambda separator: _agreement(head, separator))
+        best = max("\t;,|", key=lambda separator: _agreement(head, separator))
         found = best if _agreement(head, best) else None
         return text, " " if _is_spaced(head, found) else found
     except csv.Error as error:
@@ -55,7 +54,7 @@ def _agreement(lines: list[str], separator: str) -> float:
     if separator == "," and only_numbers and len(rows[0]) == 1:
         return 0
     rows_of_usual_width = max(Counter(map(len, split)).values())
-    return rows_of_usual_width + UNEQUAL_ROW_WEIGHT * len(split)
+    return rows_of_usual_width + SPLIT_ROW_SCORE * len(split)
 
 
 def _is_spaced(lines: list[str], other: str | None) -> bool:
@@ -77,13 +76,16 @@ def _is_spaced(lines: list[str], other: str | None) -> bool:
 
     if not body or (other and other in header_text):
         return False
+    # R gives the column of row names no header. A header of years needs three cells to convince.
     header_fits = len(header) in (width, width - 1) and (bool(words_above) or width > 2)
     rows_agree = sum(len(row) == width for row in body) >= FEWEST_EQUAL_ROWS * len(body)
+    # A date such as 19 Jan 2020 is one cell, despite its spaces.
     if not (header_fits and rows_agree) or is_date(" ".join(body[0])):
         return False
-    if '"' in header_text:
+    if '"' in header_text:  # quoted names, as R writes them
         return True
-    if not all(is_number(" ".join(row)) for row in body):
+    may_be_thousands = all(is_number(" ".join(row)) for row in body)  # as in 1 120
+    if not may_be_thousands:
         return len(header) > 1
     return len(header) == width and _are_several_numbers(header_text, header, body)
 

@@ -1,4 +1,8 @@
-"""Dates as people write them."""
+"""Dates as people write them.
+
+A column is read as a whole, because one date may not show its century, or whether its day comes
+before its month. The other dates in the column usually do.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +22,22 @@ _ZONE = r"(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)"
 _CLOCK = rf"(?:[ T,]+\d\d?:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?{_ZONE}?)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 # Only these say the year, month and day in an order that cannot be mistaken.
+_CLEAR_DAYS = (
+    r"\d{4}(?P<mark>[-/.])\d\d?(?P=mark)\d\d?",  # 2020-01-19
+    rf"{_DAY}\.?[-/ ]?{MONTH},?[-/ ]?\d{{4}}",  # 19 Jan 2020
+    rf"{MONTH}[- ]{_DAY}(?:,? |-)\d{{4}}",  # Jan 19, 2020
+    rf"\d{{4}}[- ]{MONTH}(?:[- ]\d\d?)?",  # 2020 Jan 19
+)
+_CLEAR_MONTHS = (
+    r"\d{4}[-/](?:0[1-9]|1[0-2])",  # 2020-01
+    r"(?:0?[1-9]|1[0-2])/\d{4}",  # 1/2020
+    rf"{MONTH}[- ,]*\d{{4}}",  # Jan 2020
+)
 _CLEAR = re.compile(
-    rf"{_WEEKDAY}(?:\d{{4}}([-/.])\d\d?\1\d\d?|{_DAY}\.?[-/ ]?{MONTH},?[-/ ]?\d{{4}}"
-    rf"|{MONTH}[- ]{_DAY}(?:,? |-)\d{{4}}|\d{{4}}[- ]{MONTH}(?:[- ]\d\d?)?){_CLOCK}"
-    rf"|\d{{4}}[-/](?:0[1-9]|1[0-2])|(?:0?[1-9]|1[0-2])/\d{{4}}|{MONTH}[- ,]*\d{{4}}",
-    re.IGNORECASE,
+    rf"{_WEEKDAY}(?:{'|'.join(_CLEAR_DAYS)}){_CLOCK}|{'|'.join(_CLEAR_MONTHS)}", re.IGNORECASE
 )
 # The other forms have a year of two digits, or a day and a month in either order.
-_DAY_AND_MONTH = re.compile(
+_DAY_AND_MONTH = re.compile(  # 03/04/2020 and 3.4.20
     rf"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark)(?P<year>\d\d|\d{{4}})"
     rf"(?P<clock>{_CLOCK})",
     re.IGNORECASE,
@@ -63,19 +75,19 @@ def to_dates(name: str, texts: Collection[str], dayfirst: bool | None) -> dict[s
                 raise InputError(f"The column {name!r} holds {text}, which is no date.") from None
         return without_zones(dates)
 
+    numeric = [match for match in unclear.values() if match.re is _DAY_AND_MONTH]
     if dayfirst is None:
-        numeric = [match for match in unclear.values() if match.re is _DAY_AND_MONTH]
         dayfirst = _order_shown(name, numeric)
-        if dayfirst is None:
-            # The first of each month, over several years, is evenly spaced in one order only.
-            even = [order for order in (True, False) if _evenly_spaced(read(order))]
-            if len(even) != 1 or len(texts) < 4:
-                example = next(m[0] for m in numeric if int(m["first"]) != int(m["second"]))
-                raise InputError(
-                    f"In the column {name!r}, {example} could have the day or the month first, and "
-                    "no date settles it. Pass dayfirst=True or dayfirst=False."
-                )
-            dayfirst = even[0]
+    if dayfirst is None:
+        # The first of each month, over several years, is evenly spaced in one order only.
+        even = [order for order in (True, False) if _evenly_spaced(read(order))]
+        if len(even) != 1 or len(texts) < 4:
+            example = next(m[0] for m in numeric if int(m["first"]) != int(m["second"]))
+            raise InputError(
+                f"In the column {name!r}, {example} could have the day or the month first, and "
+                "no date settles it. Pass dayfirst=True or dayfirst=False."
+            )
+        dayfirst = even[0]
     return dict(zip(texts, read(dayfirst), strict=True))
 
 
@@ -98,7 +110,10 @@ def full_years(years: Iterable[int]) -> dict[int, int]:
 
 
 def without_zones(dates: Sequence[datetime]) -> list[datetime]:
-    """In UTC, unless the rows follow the local clock, as daily ones do when the clocks change."""
+    """Drop the time zones, keeping UTC or the local time, whichever spaces the rows more evenly.
+
+    When the clocks change, hourly rows stay even in UTC, but daily rows stay even in local time.
+    """
     local = [date.replace(tzinfo=None) for date in dates]
     if not any(date.tzinfo for date in dates):
         return local
@@ -130,16 +145,16 @@ def _fill_in(match: re.Match[str], years: Mapping[int, int], dayfirst: bool) -> 
 
 def _order_shown(name: str, dates: list[re.Match[str]]) -> bool | None:
     """Whether the day comes first. None if that matters and no date shows it."""
-    first, second = (
-        next((date[0] for date in dates if int(date[part]) > 12), None)
-        for part in ("first", "second")
-    )
-    if first and second:
+    # A number above 12 must be the day.
+    day_first = next((date[0] for date in dates if int(date["first"]) > 12), None)
+    month_first = next((date[0] for date in dates if int(date["second"]) > 12), None)
+    if day_first and month_first:
         raise InputError(
-            f"The column {name!r} has both {first} and {second}. Write its dates in one order."
+            f"The column {name!r} has both {day_first} and {month_first}. Write its dates in one "
+            "order."
         )
-    if first or second:
-        return bool(first)
+    if day_first or month_first:
+        return bool(day_first)
     # Nobody writes the month first with dots.
     doubtful = any(d["mark"] != "." and int(d["first"]) != int(d["second"]) for d in dates)
     return None if doubtful else True
@@ -148,5 +163,6 @@ def _order_shown(name: str, dates: list[re.Match[str]]) -> bool | None:
 def _evenly_spaced(dates: list[datetime]) -> bool:
     """Whether the dates are evenly spaced, with at most a quarter of the periods missing."""
     index = pd.DatetimeIndex(sorted(set(dates)))
-    steps = np.diff(12 * index.year + index.month if index.day.nunique() == 1 else index)
+    monthly = index.day.nunique() == 1  # then count in months, which differ in their days
+    steps = np.diff(12 * index.year + index.month if monthly else index)
     return len(steps) == 0 or bool((steps / steps.min()).mean() <= 4 / 3)

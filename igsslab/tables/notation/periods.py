@@ -1,4 +1,8 @@
-"""Labels of periods, such as 2024-W05, 2019Q1, 2009-10 and 202401, as the dates that they start."""
+"""Labels of periods, such as 2024-W05, 2019Q1, 2009-10 and 202401, as the dates that they start.
+
+Start at `periods_from_text` or `periods_from_numbers`. One label may be ambiguous (2009-10 is a
+month, a week or a season), so they read a whole column, with its `name` as a hint.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +24,7 @@ UNIX_SECONDS = range(10**8, 5 * 10**9)  # 1973 to 2128
 PARTS_OF_A_YEAR = {"half-year": 2, "quarter": 4, "month": 12, "week": 53}
 
 _YEAR, _GAP = r"(?P<year>[12]\d{3})", r"[-_/ .,:]*"
+# A mark is the word or letter that gives a label's unit, like the Q in 2019Q1.
 _MARKS = {"w": "week", "cw": "week", "se": "week", "m": "month", "q": "quarter", "t": "quarter"}
 _MARKS |= {"h": "half-year", "s": "half-year"}
 _YEAR_AND_NUMBER = [
@@ -33,13 +38,14 @@ _YEAR_AND_NUMBER = [
         r"(?P<year>\d\d)-?(?P<mark>[qw])(?P<number>\d\d?)",  # 19Q1
     )
 ]
-_SEASON = re.compile(
+_SEASON = re.compile(  # 2009-10, FY 09/10, 2009-2010 season
     r"(?:[a-z]+ ?)?(\d{4}|\d\d) ?[-/_\N{EN DASH}] ?(\d{4}|\d\d)(?: [a-z]+)?", re.IGNORECASE
 )
+# 2019, FY2019, R's X2019, or the World Bank's 2019 [YR2019]
 _LONE_YEAR = re.compile(rf"(?:x|y|yr|fy|cy|year)?[_ ]?{_YEAR}(?: \[yr\d{{4}}\])?", re.IGNORECASE)
 _SPAN_OF_YEARS = re.compile(rf"{_YEAR} ?[-\N{{EN DASH}}] ?[12]\d{{3}}")  # 1990-1994
-_DAY_WITHOUT_YEAR = re.compile(rf"{MONTH}[- ]\d\d?|\d\d?\.?[- ]{MONTH}", re.IGNORECASE)
-_DAY_IN_NUMBERS = re.compile(r"\d\d?[-/]\d\d?")
+_DAY_WITHOUT_YEAR = re.compile(rf"{MONTH}[- ]\d\d?|\d\d?\.?[- ]{MONTH}", re.IGNORECASE)  # Jan-30
+_DAY_IN_NUMBERS = re.compile(r"\d\d?[-/]\d\d?")  # 10/11, more likely a day than a season
 
 
 class Periods(NamedTuple):
@@ -73,21 +79,25 @@ def periods_from_text(name: str, texts: Sequence[str]) -> Periods | None:
     if all(matches):
         return Periods(_first_days([int(match["year"]) for match in matches if match], 1), "year")
     parts = [match.groupdict() for text in texts if (match := _year_and_number(text))]
-    if len(parts) < len(texts):
-        return _days_without_year(texts)
-    marks = {_unit_of_mark(part["mark"]) for part in parts}
-    if len(marks) > 1:
+    if len(parts) == len(texts):
+        return _from_years_and_numbers(name, parts)
+    return _days_without_year(texts)
+
+
+def _from_years_and_numbers(name: str, parts: list[dict[str, str]]) -> Periods | None:
+    """Read labels like 2024-W05, split by `_YEAR_AND_NUMBER`. None if they mix several units."""
+    units = {_unit_of_mark(part["mark"]) for part in parts}
+    if len(units) > 1:
         return None
-    centuries = full_years(int(part["year"]) for part in parts)
-    years = [centuries[int(part["year"])] for part in parts]
-    iso_notation = parts[0]["mark"].lower() in ("w", "kw", "cw")
+    unit, mark = units.pop(), parts[0]["mark"].lower()
+    full_year = full_years(int(part["year"]) for part in parts)
+    years = [full_year[int(part["year"])] for part in parts]
     numbers = [int(part["number"]) for part in parts]
-    unit = marks.pop()
-    if parts[0]["mark"].lower() == "s" and (max(numbers) > 2 or unit_of(name) == "week"):
+    if mark == "s" and (max(numbers) > 2 or unit_of(name) == "week"):
         unit = "week"  # S is a semester to Eurostat, and a week in French and Spanish
-    found = periods_in_years(name, years, numbers, unit, iso_notation)
+    found = periods_in_years(name, years, numbers, unit, iso_notation=mark in ("w", "kw", "cw"))
     weekdays = {part.get("weekday") for part in parts}
-    if len(weekdays) > 1 and None not in weekdays:
+    if len(weekdays) > 1 and None not in weekdays:  # 2024-W05-1, 2024-W05-2 are days, not weeks
         days = pd.to_timedelta([int(part["weekday"]) - 1 for part in parts], unit="D")
         return Periods(found.dates + days, None, found.note)
     return found
@@ -102,8 +112,9 @@ def periods_from_numbers(name: str, values: np.ndarray) -> Periods | None:
     if found:
         return found
     spacing = np.diff(np.unique(values)).min(initial=np.inf)
-    serial = unit == "date" or (unit in PARTS_OF_A_YEAR and spacing >= 7)
-    if serial and int(low) in EXCEL_DAYS and int(high) in EXCEL_DAYS:
+    # Under "month", numbers that are a week or more apart count days rather than months.
+    may_count_days = unit == "date" or (unit in PARTS_OF_A_YEAR and spacing >= 7)
+    if may_count_days and int(low) in EXCEL_DAYS and int(high) in EXCEL_DAYS:
         dates = pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
         return Periods(dates, None, f"The numbers under {name!r} were read as Excel's dates.")
     if unit == "date" and int(low) in UNIX_SECONDS and int(high) in UNIX_SECONDS:
@@ -131,18 +142,24 @@ def _from_decimals(name: str, values: np.ndarray) -> Periods | None:
 def _from_digits(name: str, values: np.ndarray) -> Periods | None:
     """A year run together with its parts: 20230115, 202343, 20191, or the date 230115."""
     unit, whole = unit_of(name), values.astype(np.int64)
-    for digits in (4, 2, 1):
-        years, rest = np.divmod(whole, 10**digits)
-        if not (np.isin(years, YEARS).all() and rest.all()):
-            continue
-        if digits == 4:
-            return _from_format(whole, "%Y%m%d")
-        if digits == 2 and unit == "date" and 12 < rest.max() <= 31 and len(set(years)) > 1:
-            break  # weeks would run to 52 before the next year, so these are days of a month
-        if digits == 2 and (rest.max() <= 53 or unit in PARTS_OF_A_YEAR):
-            return periods_in_years(name, years.tolist(), rest.tolist())
-        if digits == 1 and unit == "quarter" and rest.max() <= 4:
-            return periods_in_years(name, years.tolist(), rest.tolist())
+
+    def after_a_year(digits: int) -> bool:
+        """Whether each value is a year, and then a number above 0 with this many digits."""
+        years, numbers = np.divmod(whole, 10**digits)
+        return bool(np.isin(years, YEARS).all() and numbers.all())
+
+    if after_a_year(4):  # 20230115
+        return _from_format(whole, "%Y%m%d")
+    if after_a_year(2):  # 202343
+        years, numbers = np.divmod(whole, 100)
+        # Weeks would run to 52 before the next year, so 200131, 200201 are dates in 2020.
+        are_days = unit == "date" and 12 < numbers.max() <= 31 and len(set(years)) > 1
+        if not are_days and (numbers.max() <= 53 or unit in PARTS_OF_A_YEAR):
+            return periods_in_years(name, years.tolist(), numbers.tolist())
+    if unit == "quarter" and after_a_year(1):  # 20191
+        years, numbers = np.divmod(whole, 10)
+        if numbers.max() <= 4:
+            return periods_in_years(name, years.tolist(), numbers.tolist())
     six_digits = whole.min() >= 10**5 and whole.max() < 10**6
     return _from_format(whole, "%y%m%d") if unit == "date" and six_digits else None
 
@@ -169,19 +186,21 @@ def periods_in_years(
         dates, note = week_dates(name, years, numbers, iso_notation)
         return Periods(dates, unit, note)
     count = PARTS_OF_A_YEAR[unit]
-    if wrong := [pair for pair in zip(numbers, years, strict=True) if not 1 <= pair[0] <= count]:
-        raise InputError(
-            f"The column {name!r} has {unit} {wrong[0][0]} of {wrong[0][1]}, but a year has "
-            f"{count}. Correct that row, or if these are weeks, name the column year_week."
-        )
-    return Periods(_first_days(years, (np.array(numbers) - 1) * 12 // count + 1), unit, note)
+    for number, year in zip(numbers, years, strict=True):
+        if not 1 <= number <= count:
+            raise InputError(
+                f"The column {name!r} has {unit} {number} of {year}, but a year has {count}. "
+                "Correct that row, or if these are weeks, name the column year_week."
+            )
+    first_months = (np.array(numbers) - 1) * 12 // count + 1
+    return Periods(_first_days(years, first_months), unit, note)
 
 
 def season_years(texts: Sequence[str]) -> list[int]:
     """The first year of each season, such as 2009 for 2009-10. Other labels are left out."""
     firsts = [year for text in texts if (year := _season(text)) is not None]
-    centuries = full_years(firsts)
-    return [centuries[year] for year in firsts]
+    full_year = full_years(firsts)
+    return [full_year[year] for year in firsts]
 
 
 def _first_days(years: Sequence[int], months: np.ndarray | int) -> pd.DatetimeIndex:
@@ -219,8 +238,10 @@ def _days_without_year(texts: Sequence[str]) -> Periods | None:
         return None
     months = [re.findall("[a-z]{3}", text.lower())[0] for text in texts]
     days = [re.findall(r"\d+", text)[0] for text in texts]
-    # As months with a short year, labels in one month are years, and Jan-20, Feb-20 are months.
-    if all(map(is_date, texts)) and (len(set(months)) == 1 or 2 * len(set(days)) <= len(days) + 1):
+    # The number may be a year instead of a day. It is taken for one if the month never changes
+    # (Jan-20, Jan-21), or if the numbers mostly repeat (Jan-20, Feb-20).
+    numbers_repeat = 2 * len(set(days)) <= len(days) + 1
+    if all(map(is_date, texts)) and (len(set(months)) == 1 or numbers_repeat):
         return None
     readings = []
     for year, length in ((2001, 365), (2000, 366)):  # an ordinary year, and a leap year
@@ -229,9 +250,10 @@ def _days_without_year(texts: Sequence[str]) -> Periods | None:
         # Days from each label to the next, the short way round the year.
         steps = (np.diff(dates.day_of_year) + length // 2) % length - length // 2
         if not dates.hasnans and ((steps > 0).all() or (steps < 0).all()):
-            readings.append((len(set(steps)), dates[0], np.cumsum([0, *steps])))
+            readings.append((dates[0], steps))
     if not readings:
         return None
-    _, first, offsets = min(readings, key=lambda reading: reading[0])  # the more regular one
+    # Choose the year in which the steps are more regular.
+    first, steps = min(readings, key=lambda reading: len(set(reading[1])))
     note = "The dates have no year, so the years shown are arbitrary."
-    return Periods(first + pd.to_timedelta(offsets, unit="D"), None, note)
+    return Periods(first + pd.to_timedelta(np.cumsum([0, *steps]), unit="D"), None, note)

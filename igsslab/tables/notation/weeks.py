@@ -38,22 +38,27 @@ def week_dates(
     `iso_notation` (as in 2020-W01), and last the calendar that leaves fewer gaps.
     """
     pairs = [(int(year), int(week)) for year, week in zip(years, weeks, strict=True)]
-    starts = {
-        name: {pair: week_start(*pair, name) for pair in set(pairs) if is_week(*pair, name)}
-        for name in _SYSTEMS
-    }
-    dates = {name: pd.DatetimeIndex(list(map(found.get, pairs))) for name, found in starts.items()}
+    dates = {}  # under each calendar, with NaT for a week that it does not have
+    for name in _SYSTEMS:
+        starts = {pair: week_start(*pair, name) for pair in set(pairs) if is_week(*pair, name)}
+        dates[name] = pd.DatetimeIndex([starts.get(pair) for pair in pairs])
     possible = [name for name in _SYSTEMS if not dates[name].hasnans]
     if not possible:
-        year, week = pairs[min((dates[name].isna() for name in dates), key=sum).argmax()]
+        # Report the first impossible week of the calendar that has fewer of them.
+        impossible = min((found.isna() for found in dates.values()), key=sum)
+        year, week = pairs[impossible.argmax()]
         raise InputError(
             f"The column {header!r} has week {week} of {year}, so its weeks follow neither the ISO "
             "nor the MMWR calendar. Correct that row, or give each week's date instead."
         )
     named = [name for name in possible if re.search(_IN_HEADER[name], header, re.IGNORECASE)]
     spans = {name: dates[name].max() - dates[name].min() for name in possible}
-    usual = possible[0] if iso_notation else min(possible, key=spans.__getitem__)
-    calendar = named[0] if named else usual
+    if named:
+        calendar = named[0]
+    elif iso_notation and "ISO" in possible:
+        calendar = "ISO"
+    else:  # the same weeks in a shorter span leave fewer gaps
+        calendar = min(possible, key=lambda name: spans[name])
     note = f"The weeks were read as {calendar} weeks."
     if not named and len(set(spans.values())) > 1:
         other = "MMWR" if calendar == "ISO" else "ISO"
