@@ -216,7 +216,7 @@ def test_a_model_with_a_value_for_each_row_is_told_of_the_gaps(tmp_path):
     rows = ROW_ORDERS["with gaps"]
     fit = error_of_truth(saved(tmp_path, LABELS["years"], rows), CASES[rows])
     assert fit.error < 1e-9
-    assert "make it return 20" in fit.notes[0]
+    assert "make it return 20" in " ".join(fit.notes)
 
 
 def test_the_report_opens_with_what_was_read(tmp_path):
