@@ -11,21 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from igsslab.errors import InputError, one_of, whole_number
+from igsslab.errors import InputError, number, one_of, whole_number
+from igsslab.models.rule_terms import PAPER_FACTORS as PAPER_FACTORS
+from igsslab.models.rule_terms import SMALLEST_DIVISOR, factor_order, powers, term_text
 from igsslab.models.rule_text import MAX_WEIGHT, format_rule, parse_rule
 
-SELECTORS = ("rand", "max", "min")
-PAPER_FACTORS = ("Fd", "Fc", "Fw", "Fg", "Fa")
+SELECTORS = ("rand", "max", "min")  # those with whole weights, among which the searches choose
+ALL_SELECTORS = (*SELECTORS, "logit")
 
 # Scores this close are tied. Otherwise rounding would decide between 1/3 + 2/3 and 2/3 + 1/3.
 TIE = 1e-12
-
-
-def _print_order(term: tuple[str, int]) -> tuple[int, str]:
-    """The paper's factors come first, in its order. Others follow alphabetically."""
-    name, _ = term
-    rank = PAPER_FACTORS.index(name) if name in PAPER_FACTORS else len(PAPER_FACTORS)
-    return rank, name
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -34,11 +29,12 @@ class Rule:
 
     The weighted scores are summed. `max` and `min` take the highest and lowest sum, and ties go to
     the first option. `rand` draws in proportion to the sums, counting negative ones as 0, and
-    draws evenly when none is positive.
+    draws evenly when none is positive. `logit` draws in proportion to exp(sum).
 
     Args:
-        selector: "rand", "max" or "min".
-        weights: A whole number for each factor that the rule uses.
+        selector: "rand", "max", "min" or "logit".
+        weights: A whole number for each term that the rule uses, or any number for `logit`. A
+            term is a factor, or a product or ratio of factors, like "Fd * Fc" or "Fd / Fc".
         factors: The names of all factors, in the order of the columns that `choose` takes. By
             default the paper's five if the rule uses no others, and else those in `weights`.
 
@@ -53,27 +49,28 @@ class Rule:
 
     selector: str
     factors: tuple[str, ...]
-    _terms: tuple[tuple[str, int], ...]
+    _terms: tuple[tuple[str, Any], ...]
 
     def __init__(
-        self, selector: str, weights: Mapping[str, int], factors: Sequence[str] | None = None
+        self, selector: str, weights: Mapping[str, float], factors: Sequence[str] | None = None
     ) -> None:
         if not isinstance(weights, Mapping):
             raise InputError(
                 f"weights must map factors to whole numbers, like {{'Fd': 1}}, not {weights!r}."
             )
-        terms = []
-        for name, weight in weights.items():
-            if not (isinstance(name, str) and name.isidentifier()):
-                raise InputError(f"A factor's name must be one word, like 'Fd', not {name!r}.")
-            weight = whole_number(f"The weight of {name}", weight, -MAX_WEIGHT, MAX_WEIGHT)
-            if weight != 0:
-                terms.append((name, weight))
-        object.__setattr__(self, "selector", one_of("selector", selector, SELECTORS))
-        object.__setattr__(self, "_terms", tuple(sorted(terms, key=_print_order)))
+        check = number if selector == "logit" else whole_number
+        totals: dict[str, float] = {}
+        for given, weight in weights.items():
+            term = term_text(powers(given))
+            weight = check(f"The weight of {term}", weight, -MAX_WEIGHT, MAX_WEIGHT)
+            totals[term] = totals.get(term, 0) + weight
+        terms = [(term, totals[term]) for term in sorted(totals, key=factor_order) if totals[term]]
+        object.__setattr__(self, "selector", one_of("selector", selector, ALL_SELECTORS))
+        object.__setattr__(self, "_terms", tuple(terms))
         if factors is None:
-            factors = PAPER_FACTORS if set(weights) <= set(PAPER_FACTORS) else list(weights)
-        for name, _ in terms:
+            named = dict.fromkeys(name for term in totals for name in powers(term))
+            factors = PAPER_FACTORS if set(named) <= set(PAPER_FACTORS) else list(named)
+        for name in sorted(self.used_factors):
             one_of("factor", name, factors)
         object.__setattr__(self, "factors", tuple(factors))
 
@@ -82,7 +79,8 @@ class Rule:
         """Read a rule such as ``rand(Fd + 2Fc)``. ``rand(0)`` is the coin flip.
 
         Args:
-            text: A selector around a sum of factors with whole-number weights.
+            text: A selector around a weighted sum of factors, or of their products and ratios.
+                The weights are whole numbers, except for `logit`.
             factors: The names that the text may use, in the order of the columns of scores.
 
         Returns:
@@ -92,13 +90,28 @@ class Rule:
         return cls(selector, weights, factors)
 
     @property
-    def weights(self) -> dict[str, int]:
-        """The weight of each factor that the rule uses."""
+    def weights(self) -> dict[str, Any]:
+        """The weight of each term that the rule uses: an int, or a float for `logit`."""
         return dict(self._terms)
+
+    @property
+    def used_factors(self) -> set[str]:
+        """The factors that appear in the rule, alone or in a product or ratio."""
+        return {name for term, _ in self._terms for name in powers(term)}
+
+    @property
+    def has_products(self) -> bool:
+        """Whether any term is a product or a ratio."""
+        return not all(term.isidentifier() for term, _ in self._terms)
 
     @cached_property
     def vector(self) -> np.ndarray:
         """The weights in the order of `factors`, for a compiled simulator."""
+        if self.has_products:
+            raise InputError(
+                f"{self} has a product or ratio, so it has no vector of weights. Let the model "
+                "call rule.choose or rule.chances."
+            )
         weights = self.weights
         return np.array([weights.get(name, 0) for name in self.factors], dtype=float)
 
@@ -112,9 +125,12 @@ class Rule:
         Returns:
             (options,) or (agents, options) chances, which sum to 1 over the options.
         """
-        matrix = self._score_matrix(scores)
-        sums = matrix @ self.vector
-        tie = TIE * (np.abs(matrix) @ np.abs(self.vector)).max(axis=-1, keepdims=True)
+        matrix, weights = self._terms_and_weights(self._score_matrix(scores))
+        sums = matrix @ weights
+        if self.selector == "logit":
+            odds = np.exp(sums - sums.max(axis=-1, keepdims=True))
+            return odds / odds.sum(axis=-1, keepdims=True)
+        tie = TIE * (np.abs(matrix) @ np.abs(weights)).max(axis=-1, keepdims=True)
         if self.selector == "rand":
             positive = np.where(sums > tie, sums, 0)
             odds = np.where(positive.any(axis=-1, keepdims=True), positive, 1)
@@ -123,6 +139,17 @@ class Rule:
             sums = -sums
         first_best = (sums >= sums.max(axis=-1, keepdims=True) - tie).argmax(axis=-1)
         return (np.arange(sums.shape[-1]) == first_best[..., None]).astype(float)
+
+    def _terms_and_weights(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scores with a column for each term, and the weights of those columns."""
+        if not self.has_products:
+            return matrix, self.vector
+        columns = []
+        for term in self.weights:
+            exponents = np.array([powers(term).get(name, 0) for name in self.factors])
+            too_small = (exponents < 0) & (np.abs(matrix) < SMALLEST_DIVISOR)
+            columns.append((np.where(too_small, SMALLEST_DIVISOR, matrix) ** exponents).prod(-1))
+        return np.stack(columns, axis=-1), np.array(list(self.weights.values()), dtype=float)
 
     def _score_matrix(self, scores: Any) -> np.ndarray:
         if hasattr(scores, "keys"):
@@ -157,11 +184,22 @@ class Rule:
         return (thresholds <= np.reshape(draws, (*agents, 1))).sum(axis=-1)
 
     @property
+    def size(self) -> int:
+        """How often factors appear if no weight is written: 3 for `max(2Fd - Fc)`.
+
+        `max(Fd * Fc)` has size 2. A real weight of `logit` counts as 1.
+        """
+        size = 0
+        for term, weight in self._terms:
+            repeats = 1 if self.selector == "logit" else abs(weight)
+            size += repeats * sum(map(abs, powers(term).values()))
+        return size
+
+    @property
     def nodes(self) -> int:
-        """The size of the smallest tree of +, - and factors that has these weights."""
-        weights = self.weights.values()
-        leaves = sum(map(abs, weights))
-        if all(weight < 0 for weight in weights):
+        """The size of the smallest tree that adds and subtracts the rule's terms."""
+        leaves = self.size
+        if all(weight < 0 for weight in self.weights.values()):
             leaves += 2  # there is no unary minus, so the tree starts from F - F
         return 2 * leaves  # the leaves, one operator fewer than the leaves, and the selector
 
@@ -170,8 +208,10 @@ class Rule:
 
         Returns:
             An equal rule whose weights have no common divisor. For `max` and `min`, their sum is
-            also not negative.
+            also not negative. A `logit` rule is returned as it is, since its scale matters.
         """
+        if self.selector == "logit":
+            return self
         weights = self.weights
         # Factors score from 0 up, so with no positive weight every exit counts as 0.
         if self.selector == "rand" and all(weight < 0 for weight in weights.values()):
@@ -188,7 +228,7 @@ class Rule:
         return Rule(selector, reduced, self.factors)
 
     @cached_property
-    def _behaviour(self) -> tuple[str, tuple[tuple[str, int], ...]]:
+    def _behaviour(self) -> tuple[str, tuple[tuple[str, float], ...]]:
         plain = self.simplified()
         return plain.selector, plain._terms
 
@@ -204,7 +244,7 @@ class Rule:
         return format_rule(self.selector, self.weights)
 
     def __repr__(self) -> str:
-        if set(self.weights) <= set(PAPER_FACTORS):
+        if self.used_factors <= set(PAPER_FACTORS):
             return f"Rule.parse({str(self)!r})"
         return f"Rule({self.selector!r}, {self.weights!r})"
 

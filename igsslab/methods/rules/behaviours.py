@@ -13,14 +13,9 @@ from itertools import combinations_with_replacement, product
 from igsslab.models.rule import Rule
 
 
-def size(rule: Rule) -> int:
-    """Return the sum of the rule's absolute weights: 3 for `max(2Fd - Fc)`."""
-    return sum(map(abs, rule.weights.values()))
-
-
 def simplicity(rule: Rule) -> tuple[int, int]:
     """Return a sort key that puts small rules first, and then those with fewer factors."""
-    return size(rule), len(rule.weights)
+    return rule.size, len(rule.weights)
 
 
 def rules_of_size(total: int, factors: tuple[str, ...]) -> Iterator[Rule]:
@@ -31,7 +26,7 @@ def rules_of_size(total: int, factors: tuple[str, ...]) -> Iterator[Rule]:
             weights = {name: sign * counts[name] for name, sign in zip(counts, signs, strict=True)}
             for selector in ("rand", "max"):  # min(x) is max(-x), so it needs no turn of its own
                 rule = Rule(selector, weights, factors).simplified()
-                if size(rule) == total:
+                if rule.size == total:
                     yield rule
 
 

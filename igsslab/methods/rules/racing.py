@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, ModelError
-from igsslab.methods.rules.behaviours import neighbours, rules_of_size, simplicity, size
+from igsslab.methods.rules.behaviours import neighbours, rules_of_size, simplicity
 from igsslab.methods.rules.discovery import Discovery, rank_candidates
 from igsslab.methods.rules.evidence import RUNS_FOR_OWN_VARIANCE, Evidence
 from igsslab.methods.rules.finalists import choose_finalists, score_finalists
@@ -125,7 +125,7 @@ class Race:
         samples = self._samples
         nearby = dict.fromkeys(rule for leader in leaders for rule in neighbours(leader))
         new = [rule for rule in nearby if not samples.count(rule)]
-        small_enough = [rule for rule in new if size(rule) <= LARGEST_NEIGHBOUR]
+        small_enough = [rule for rule in new if rule.size <= LARGEST_NEIGHBOUR]
         allowance = int(NEIGHBOUR_SHARE * samples.spare_runs)
         samples.top_up(sorted(small_enough, key=simplicity), runs, allowance)
 

@@ -10,6 +10,7 @@ from igsslab.kernels import helper, uniform
 from igsslab.models.station.records import (
     AGENT,
     ARRIVING,
+    ENTRANCE,
     EXIT,
     GONE,
     LASTING_ROWS,
@@ -57,24 +58,33 @@ def _draw_top_speed(station: Settings, stream: np.uint64, agent: int, index: int
 def draw_agent(
     station: Settings, entrances: np.ndarray, stream: np.uint64, agent: int, journey: np.void
 ) -> None:
-    """Fill an agent's JOURNEY with its entrance, arrival step, age, gender and top speed."""
+    """Fill an agent's JOURNEY with its entrance, arrival step, age, gender and top speed.
+
+    The record comes with -1 in each field that is to be drawn. What else it holds is kept.
+    """
     index = 2 * station.steps
-    entrance = int(len(entrances) * _draw(station, stream, agent, index))
+    entrance = journey["entrance"]
+    if entrance < 0:
+        entrance = int(len(entrances) * _draw(station, stream, agent, index))
     gate = entrances[entrance]
     along_wall = station.gate_space * (2 * _draw(station, stream, agent, index + 1) - 1)
     journey["entrance"] = entrance
     journey["start_x"] = min(max(gate["x"] + along_wall * abs(gate["out_y"]), 0.0), station.width)
     journey["start_y"] = min(max(gate["y"] + along_wall * abs(gate["out_x"]), 0.0), station.height)
 
-    wave = int(station.waves * _draw(station, stream, agent, index + 2))
-    delay = -station.mean_delay * math.log(1 - _draw(station, stream, agent, index + 3))
-    due = wave * station.steps / station.waves + delay
-    journey["entered"] = int(due) + 1 if due + 1 < station.steps else -1
+    if station.waves:
+        wave = int(station.waves * _draw(station, stream, agent, index + 2))
+        delay = -station.mean_delay * math.log(1 - _draw(station, stream, agent, index + 3))
+        due = wave * station.steps / station.waves + delay
+        journey["entered"] = int(due) + 1 if due + 1 < station.steps else -1
 
-    age_count = station.oldest - station.youngest + 1
-    journey["age"] = station.youngest + int(age_count * _draw(station, stream, agent, index + 4))
-    journey["gender"] = int(2 * _draw(station, stream, agent, index + 5))
-    journey["top_speed"] = _draw_top_speed(station, stream, agent, index + 6)
+    if journey["age"] < 0:
+        ages = station.oldest - station.youngest + 1
+        journey["age"] = station.youngest + int(ages * _draw(station, stream, agent, index + 4))
+    if journey["gender"] < 0:
+        journey["gender"] = int(2 * _draw(station, stream, agent, index + 5))
+    if journey["top_speed"] < 0:
+        journey["top_speed"] = _draw_top_speed(station, stream, agent, index + 6)
     journey["exit"] = journey["left"] = -1
 
 
@@ -128,6 +138,7 @@ def admit(
         walkers[TOP_SPEED, slot] = journey["top_speed"]
         walkers[OWN_AGE, slot] = journey["age"]
         walkers[OWN_GENDER, slot] = journey["gender"]
+        walkers[ENTRANCE, slot] = journey["entrance"]
         walkers[EXIT, slot] = -1
         walkers[STATUS, slot] = ARRIVING
         agent = next_arrival[agent]

@@ -30,26 +30,17 @@ from igsslab.models.station.records import (
     X,
     Y,
 )
+from igsslab.models.station.rich_choice import adjust_scores
 
 # Keeps 1 / distance finite for an agent that starts exactly on an exit.
 NEAREST = 1e-9
 
 
 @helper
-def _uses_traits(rule: ExitRule) -> bool:
-    return rule.weights[AGE] != 0 or rule.weights[GENDER] != 0
-
-
-@helper
-def _uses_crowds(rule: ExitRule) -> bool:
-    return rule.weights[CROWD] != 0 or _uses_traits(rule)
-
-
-@helper
 def survey_exits(station: Settings, rule: ExitRule, floor: Floor, count: int) -> bool:
     """Fill `floor.closeness`, and count the crowd at each exit. Return whether a crowd changed."""
     walkers = floor.walkers
-    uses_traits = _uses_traits(rule)
+    uses_traits = rule.uses_traits
     changed = False
     for gate in range(len(floor.exits)):
         people = ages = genders = broadcast(0)
@@ -69,7 +60,7 @@ def survey_exits(station: Settings, rule: ExitRule, floor: Floor, count: int) ->
             traits = total(ages), total(genders)
             changed |= traits != (crowd["age_total"], crowd["gender_total"])
             crowd["age_total"], crowd["gender_total"] = traits
-        if _uses_crowds(rule):
+        if rule.uses_crowds:
             changed |= total(people) != crowd["people"]
             crowd["people"] = total(people)
     return changed
@@ -80,7 +71,7 @@ def update_crowds(
     station: Settings, rule: ExitRule, floor: Floor, slot: int, change: float
 ) -> bool:
     """Add a walker to (+1), or take it from (-1), the crowds it is in. Return if there are any."""
-    if not _uses_crowds(rule):
+    if not rule.uses_crowds:
         return False
     changed = False
     for gate in range(len(floor.nearby)):
@@ -171,6 +162,8 @@ def _highest_score(scores: np.ndarray) -> Vector:
 def choose_exits(station: Settings, rule: ExitRule, floor: Floor, start: int) -> Vector:
     """Return the number of the exit that each of the vector of walkers at `start` picks."""
     _score_exits(station, rule, floor, start)
+    if rule.is_rich:
+        adjust_scores(station, rule, floor, start)
     if rule.random:
         return _draw_by_score(floor.scores, load(floor.walkers, CHANCE, start))
     return _highest_score(floor.scores)

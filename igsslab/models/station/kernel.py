@@ -187,7 +187,8 @@ def simulate_runs(
         rule: How agents choose an exit.
         seed: Each run draws from a substream of this, by the run's number.
         first_run: The number of the batch's first run.
-        journeys: (runs, agents) JOURNEY records, which are filled.
+        journeys: (runs, agents) JOURNEY records. Fields that hold -1 are drawn or filled, and the
+            others are replayed.
         trail: TRAIL records to fill, one for each step of each agent on the floor. Empty, unless
             a single run is being recorded.
     """
@@ -206,6 +207,7 @@ def simulate_runs(
         walkers=np.zeros((WALKER_ROWS, slots)),
         closeness=np.zeros((len(exits), slots)),
         scores=np.zeros((len(exits), VECTOR_SIZE)),
+        factors=np.zeros((rule.product_powers.shape[1], len(exits))),
         grid=grid,
     )
     first_arrival = np.zeros(station.steps, np.int32)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,12 @@ from igsslab.errors import InputError, number, positive, whole_number
 from igsslab.kernels import fill_in_threads
 from igsslab.models.rule import PAPER_FACTORS, Rule, as_rule
 from igsslab.models.station.curves import curves_table, exit_curves, in_order
+from igsslab.models.station.exit_rule import as_exit_rule, own_factor_scores
 from igsslab.models.station.kernel import simulate_runs
 from igsslab.models.station.layout import Pedestrians, Point, place_gates
 from igsslab.models.station.recording import StationRun, tabulate_run
-from igsslab.models.station.records import JOURNEY, TRAIL, ExitRule, Settings
+from igsslab.models.station.records import JOURNEY, TRAIL, Settings
+from igsslab.models.station.replay import as_journeys, check_arrivals, records_table
 from igsslab.seeds import derive_seed, resolve_seed
 
 # These limits only catch mistakes that would exhaust the memory.
@@ -49,6 +51,9 @@ class StationSim:
         gate_space: Agents start up to this far to either side of their entrance, and leave when
             they are this near their exit.
         pedestrians: How agents walk and what they notice.
+        own_factors: Further factors for rules to use, by name. Each is a score for each exit, or
+            a row of such scores for each entrance. They are used as given, and must be 0 or more.
+        leave_by_entrance: Whether an agent may choose an exit that is where it came in.
 
     Example:
         >>> station = StationSim(steps=300)
@@ -71,6 +76,8 @@ class StationSim:
     mean_delay: float = 5.0
     gate_space: float = 1.0
     pedestrians: Pedestrians = field(default_factory=Pedestrians)
+    own_factors: Mapping[str, Any] | None = None
+    leave_by_entrance: bool = True
 
     def __post_init__(self) -> None:
         whole_number("agents", self.agents, most=MAX_AGENTS)
@@ -84,6 +91,16 @@ class StationSim:
         _, exits = self._gates
         _within_memory("exits x steps", len(exits) * self.steps)
         _within_memory("exits x agents", len(exits) * self.agents)
+        if not self._open_exits.any(axis=1).all():
+            raise InputError("An entrance has no exit but itself. Set leave_by_entrance=True.")
+        # A stored run knows its station by the attributes of the instance. Settings that are newer
+        # than the file format are left to the class while unused, so that older runs still resume.
+        if len(self._own_scores):
+            object.__setattr__(self, "factors", (*PAPER_FACTORS, *(self.own_factors or ())))
+        else:
+            object.__delattr__(self, "own_factors")
+        if self.leave_by_entrance:
+            object.__delattr__(self, "leave_by_entrance")
 
     @property
     def entrance_points(self) -> list[Point]:
@@ -117,6 +134,51 @@ class StationSim:
         """
         departures = self._departures(rule, runs, seed, workers)
         return curves_table(self._curves(departures), runs)
+
+    def records(
+        self,
+        rule: Rule | str,
+        runs: int | None = None,
+        seed: int | None = None,
+        workers: int | None = None,
+        *,
+        arrivals: pd.DataFrame | None = None,
+    ) -> pd.DataFrame:
+        """What each pedestrian did. These are the runs of `summary` with the same seed.
+
+        Args:
+            rule: How agents choose an exit, such as "rand(Fd + Fc)".
+            runs: The number of runs. By default 100, or one for each run of `arrivals`.
+            seed: Makes the result repeatable. By default the runs are new each time.
+            workers: The number of threads, by default one for each core. It changes no result.
+            arrivals: Pedestrians to replay: a table like the one returned, with `entry_time`.
+                Its `entrance`, `age`, `gender` and `speed` are kept if it has them, and drawn if
+                not. Its runs are replayed in turn.
+
+        Returns:
+            A row for each pedestrian who entered: the `run`, `entrance`, `entry_time`, `exit`,
+            `exit_time`, `age`, `gender` (0 or 1) and top `speed`. Times are steps. The exit and
+            its time are missing for those who were still on the floor at the end.
+
+        Example:
+            >>> records = StationSim(agents=20).records("max(Fw)", runs=3, seed=1)
+            >>> len(records), records["exit"].dropna().unique().tolist()  # all take the wider exit
+            (60, [1])
+        """
+        seed = resolve_seed(seed)
+        if arrivals is None:
+            return records_table(self._simulate(rule, 100 if runs is None else runs, seed, workers))
+        limits = {
+            "entry_time": (0, self.steps - 1),
+            "entrance": (0, len(self.entrance_points) - 1),
+            "age": (0, self.pedestrians.ages[1]),
+            "gender": (0, 1),
+            "speed": (np.nextafter(self.pedestrians.speed_min, np.inf), self.width + self.height),
+        }
+        check_arrivals(arrivals, limits)
+        given = as_journeys(arrivals.filter(["run", *limits]))
+        runs = len(given) if runs is None else runs
+        return records_table(self._replay(rule, given, runs, seed, workers))
 
     def run(self, rule: Rule | str, seed: int | None = None) -> StationRun:
         """Record one run in full. It is the first run of `summary` with the same seed.
@@ -160,17 +222,43 @@ class StationSim:
     ) -> np.ndarray:
         """(runs, agents) JOURNEY records. `trail`, if given, is filled too."""
         _within_memory("runs x agents", whole_number("runs", runs) * self.agents)
-        exit_rule = _as_exit_rule(as_rule(rule, self.factors))
+        journeys = np.full((runs, self.agents), -1, JOURNEY)
+        return self._fill(journeys, self._settings, rule, seed, workers, trail)
+
+    def _replay(
+        self, rule: Rule | str, arrivals: np.ndarray, runs: int, seed: int, workers: int | None
+    ) -> np.ndarray:
+        """Like `_simulate`, but run n has the agents of `arrivals[n % len(arrivals)]`."""
+        agents = arrivals.shape[1]
+        _within_memory("runs x agents", whole_number("runs", runs) * agents)
+        # Agents act in turn, and a table does not say in which order. So each run draws an order.
+        generator = np.random.default_rng(derive_seed(seed, "order"))
+        order = generator.random((runs, agents)).argsort(axis=1)
+        run = np.arange(runs)[:, None]
+        journeys = arrivals.take(run % len(arrivals) * agents + order)
+        self._fill(journeys, self._settings._replace(agents=agents, waves=0), rule, seed, workers)
+        return journeys.take(run * agents + order.argsort(axis=1))
+
+    def _fill(
+        self,
+        journeys: np.ndarray,
+        settings: Settings,
+        rule: Rule | str,
+        seed: int,
+        workers: int | None,
+        trail: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Run the kernel on (runs, agents) JOURNEY records, and return them."""
+        exit_rule = as_exit_rule(as_rule(rule, self.factors), self._own_scores, self._open_exits)
         entrances, exits = self._gates
         stream = np.uint64(derive_seed(seed, "station"))
-        journeys = np.empty((runs, self.agents), JOURNEY)
         rows = np.empty(0, TRAIL) if trail is None else trail
 
         def fill(start: int, stop: int) -> None:
             part = journeys[start:stop]
-            simulate_runs(self._settings, entrances, exits, exit_rule, stream, start, part, rows)
+            simulate_runs(settings, entrances, exits, exit_rule, stream, start, part, rows)
 
-        fill_in_threads(fill, int(runs), workers)
+        fill_in_threads(fill, len(journeys), workers)
         return journeys
 
     @cached_property
@@ -195,6 +283,23 @@ class StationSim:
         return place_gates("entrances", entrances, self.width, self.height), gates
 
     @cached_property
+    def _distances(self) -> np.ndarray:
+        """(entrances, exits): the length of the straight way from each entrance to each exit."""
+        entrances, exits = self._gates
+        return np.hypot(entrances["x"][:, None] - exits["x"], entrances["y"][:, None] - exits["y"])
+
+    @cached_property
+    def _open_exits(self) -> np.ndarray:
+        """(entrances, exits): whether those from each entrance may choose each exit."""
+        return (self._distances > 0) | bool(self.leave_by_entrance)
+
+    @cached_property
+    def _own_scores(self) -> np.ndarray:
+        """(own factors, entrances, exits): `own_factors` as an array."""
+        given = {} if self.own_factors is None else self.own_factors
+        return own_factor_scores(given, *self._distances.shape)
+
+    @cached_property
     def _settings(self) -> Settings:
         people = self.pedestrians
         given = vars(self) | vars(people) | {"speed_step": people.speed_step}
@@ -205,13 +310,3 @@ class StationSim:
             int(given[name]) if name in integers else float(given[name])
             for name in Settings._fields
         )
-
-
-def _as_exit_rule(rule: Rule) -> ExitRule:
-    plain = rule.simplified()
-    weights = plain.weights
-    sign = -1.0 if plain.selector == "min" else 1.0
-    # The largest weight becomes 1, so that one tolerance for ties suits every rule.
-    scale = sign / max(map(abs, weights.values()), default=1)
-    scaled = tuple(scale * weights.get(name, 0) for name in PAPER_FACTORS)
-    return ExitRule(random=plain.selector == "rand", weights=scaled)

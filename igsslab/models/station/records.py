@@ -14,7 +14,7 @@ class Settings(NamedTuple):
 
     agents: int
     steps: int
-    waves: int
+    waves: int  # 0 if the steps of arrival are given
     mean_delay: float
     width: float
     height: float
@@ -35,8 +35,16 @@ class Settings(NamedTuple):
 class ExitRule(NamedTuple):
     """A rule as data. A `min` rule arrives as `max` with the weights negated."""
 
-    random: bool  # whether the selector is `rand`
-    weights: tuple[float, ...]  # of the five factors
+    random: bool  # whether the selector is `rand` or `logit`
+    weights: tuple[float, ...]  # of the paper's five factors, where they stand alone
+    uses_traits: bool  # whether Fg or Fa appears
+    uses_crowds: bool  # whether one of those, or Fc, appears
+    is_rich: bool  # whether the fields below matter; see rich_choice.py
+    logit: bool
+    route_scores: np.ndarray  # (entrances, exits): the weighted own factors, or -inf if closed
+    own_factors: np.ndarray  # (own factors, entrances, exits)
+    product_weights: np.ndarray  # (products,)
+    product_powers: np.ndarray  # (products, all factors)
 
 
 # An entrance or an exit. (out_x, out_y) is the unit vector that points out through its wall, and
@@ -61,17 +69,17 @@ TRAIL = np.dtype(
 
 # A "walker" is an agent that is now on the floor. The table of walkers has a column, its "slot",
 # for each, in the order of the agents' numbers. These rows last from step to step:
-X, Y, AGENT, TOP_SPEED, OWN_AGE, OWN_GENDER, EXIT, STATUS = range(8)
-LASTING_ROWS = 8
+X, Y, AGENT, TOP_SPEED, OWN_AGE, OWN_GENDER, EXIT, STATUS, ENTRANCE = range(9)
+LASTING_ROWS = 9
 # These rows are worked out anew in each step:
-OLD_X, OLD_Y = 8, 9  # where the walker stood at the start of the step
-CELL = 10  # the cell of the neighbour grid in which it stood
-CHANCE = 11  # its uniform draw for the selector `rand`
-NEW_EXIT = 12  # the exit that it plans to head for
-NEW_X, NEW_Y = 13, 14  # where a step at top speed would take it
-CORNER = 15  # the first of the 2 x 2 cells around that point
-NEEDS_CARE = 16  # not 0 if the plan may not hold: the walker arrives, may leave or may be blocked
-WALKER_ROWS = 17
+OLD_X, OLD_Y = 9, 10  # where the walker stood at the start of the step
+CELL = 11  # the cell of the neighbour grid in which it stood
+CHANCE = 12  # its uniform draw for the selector `rand`
+NEW_EXIT = 13  # the exit that it plans to head for
+NEW_X, NEW_Y = 14, 15  # where a step at top speed would take it
+CORNER = 16  # the first of the 2 x 2 cells around that point
+NEEDS_CARE = 17  # not 0 if the plan may not hold: the walker arrives, may leave or may be blocked
+WALKER_ROWS = 18
 
 GONE, ARRIVING, WALKING = range(3)  # the values of STATUS
 
@@ -105,4 +113,5 @@ class Floor(NamedTuple):
     walkers: np.ndarray  # (WALKER_ROWS, slots)
     closeness: np.ndarray  # (exits, slots): 1 / distance at the start of the step
     scores: np.ndarray  # (exits, VECTOR_SIZE): for the walkers that are choosing just now
+    factors: np.ndarray  # (all factors, exits): for one walker whose rule has products
     grid: NeighbourGrid
