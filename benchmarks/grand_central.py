@@ -1,52 +1,52 @@
-"""How far StationSim gets with one real run: Grand Central Terminal, from the DUST project."""
+"""A real crowd, judged on people held out from the fit: Grand Central Terminal, from DUST."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import igsslab
-from igsslab.models import Pedestrians, StationSim
+from igsslab.models import StationSim
 
 DATA = Path(__file__).parents[2] / "shared" / "data" / "pedestrians"
+FACTORS = ["distance", "Fw", "same_side"]
+FOLDS = 10
+RUNS = 200
+
+
+def held_out_counts(station: StationSim, records: pd.DataFrame, attractions: bool) -> np.ndarray:
+    """(runs, exits): everyone is replayed in the station, by a rule fitted to the other people."""
+    counts = np.zeros((RUNS, len(station.exit_points)), int)
+    fold_of = np.random.default_rng(1).permutation(len(records)) % FOLDS
+    for fold in range(FOLDS):
+        others, held_out = records[fold_of != fold], records[fold_of == fold]
+        fit = igsslab.fit_logit(others, station, factors=FACTORS, attractions=attractions, seed=1)
+        assert fit.station is not None
+        gone = fit.station.records(fit.rule, RUNS, seed=fold, arrivals=held_out).dropna()
+        np.add.at(counts, (gone["run"].to_numpy(int), gone["exit"].to_numpy(int)), 1)
+    return counts
 
 
 def main() -> None:
     if not DATA.is_dir():
         print("Skipped: the outside data in ../shared/data are absent.")
         return
-    gates = igsslab.read_table(DATA / "grand_central_gates.csv")
-    people = igsslab.read_table(DATA / "grand_central_pedestrians.csv")
-    # The model's arrivals go on to its last step, so stop where the real ones do. A step is 1 s.
-    steps = int(people["entry_time_s"].max())
-    people["exit_time_s"] = people["exit_time_s"].where(people["exit_time_s"] < steps)
-    points, speeds = gates[["x_m", "y_m"]].to_numpy().tolist(), people["speed_m_s"]
-    station = StationSim(
-        agents=len(people),
-        steps=steps,
-        width=gates["x_m"].max(),
-        height=gates["y_m"].max(),
-        entrances=points,
-        exits=points,
-        exit_widths=list(gates["width_m"]),
-        waves=steps,
-        mean_delay=0,
-        pedestrians=Pedestrians(
-            speed_mean=speeds.mean(),
-            speed_sd=speeds.std(),
-            speed_min=speeds.min(),
-            separation=0.5,
-            crowd_radius=7,
-        ),
+    station, records = igsslab.read_crowd(
+        DATA / "grand_central_gates.csv", DATA / "grand_central_pedestrians.csv"
     )
-    found = igsslab.discover_rules(station, people, budget=20_000, seed=1)
-    print(found, f"{people['exit_time_s'].count()} of {len(people)} left in {steps} s.", sep="\n")
-    scores = igsslab.score_rules(station, people, [found.best, "rand(0)"], repeats=5, seed=2)
-    print(scores.groupby("rule", sort=False)["error"].mean())
-    simulated = station.summary(found.best, 100, seed=3).groupby("exit")["cumulative_mean"].last()
-    observed = people.dropna(subset="exit_time_s")["exit"].value_counts()
-    print(pd.DataFrame({"observed": observed, "best rule": simulated}).fillna(0).T.round())
+    print(igsslab.fit_logit(records, station, factors=FACTORS, attractions=True, seed=1))
+    observed = records["exit"].value_counts()
+    busiest = int(observed.idxmax())
+    for attractions in (False, True):
+        simulated = held_out_counts(station, records, attractions)[:, busiest]
+        low, high = np.quantile(simulated, [0.05, 0.95])
+        print(
+            f"Gate {busiest}, {'with' if attractions else 'without'} attractions: "
+            f"{observed.max()} observed, {low:.0f} to {high:.0f} simulated (90% band)."
+        )
+    print(igsslab.discover_rules(station, records, seed=1))
 
 
 if __name__ == "__main__":

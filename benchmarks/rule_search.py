@@ -1,4 +1,8 @@
-"""Does the default search keep a planted rule, and does it beat adaptive GP on as many runs?"""
+"""How well the default search finds planted rules: python -m benchmarks.rule_search [KIND] [COUNT].
+
+KIND is `records` (the default), for a row per pedestrian, or `summary`, for exit curves. The second
+also compares it with adaptive GP on as many runs.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +30,26 @@ def planted(count: int, factors: tuple[str, ...]) -> list[Rule]:
         if (rule := Rule(("rand", "max", "min")[len(rules) % 3], weights)) not in rules:
             rules.append(rule)
     return rules
+
+
+def from_records(station: StationSim, truth: Rule, seed: int) -> dict[str, float]:
+    records = station.records(truth, 100, seed=1000 + seed)
+    started, cpu_started = time.perf_counter(), time.process_time()
+    found = igsslab.discover_rules(station, records, seed=seed)
+    seconds, cpu_seconds = time.perf_counter() - started, time.process_time() - cpu_started
+    # Judged on new runs, and not by the search's own groups.
+    of_best, of_truth = (station.records(rule, 100, 2000 + seed) for rule in (found.best, truth))
+    return {
+        "kept": truth in found.plausible,
+        "plausible": len(found.plausible),
+        "groups": len(found.groups),
+        "unresolved": len(found.unresolved),
+        "best_is_truth": found.best == truth,
+        "best_acts_as_truth": of_best.equals(of_truth),
+        "runs": found.simulations,
+        "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
+    }
 
 
 def contest(station: StationSim, truth: Rule, seed: int) -> dict[str, float]:
@@ -59,16 +83,18 @@ def contest(station: StationSim, truth: Rule, seed: int) -> dict[str, float]:
     }
 
 
-def main(count: int = RULES) -> None:
+def main(kind: str = "records", count: int | str = RULES) -> None:
+    trial = {"records": from_records, "summary": contest}[kind]
     station, rows = StationSim(), []
-    for seed, truth in enumerate(planted(count, station.factors)):
-        rows.append(contest(station, truth, seed))
+    for seed, truth in enumerate(planted(int(count), station.factors)):
+        rows.append(trial(station, truth, seed))
         print(truth, {name: round(float(value), 3) for name, value in rows[-1].items()}, flush=True)
     table = pd.DataFrame(rows).astype(float)
     print(table.agg(["mean", "median", "min", "max"]).T.round(3))
-    gain = table["gp_error"] - table["error"]
-    print(f"Gain over adaptive GP: {gain.mean():.3f} ± {gain.sem():.3f}")
+    if kind == "summary":
+        gain = table["gp_error"] - table["error"]
+        print(f"Gain over adaptive GP: {gain.mean():.3f} ± {gain.sem():.3f}")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -23,8 +23,12 @@ from .methods.dynamics.result import Dynamics as Dynamics
 from .methods.dynamics.search import infer_dynamics as infer_dynamics
 from .methods.posterior.infer import infer_parameters as infer_parameters
 from .methods.posterior.result import Posterior as Posterior
+from .methods.rules.crowd import read_crowd as read_crowd
 from .methods.rules.departures import read_departures as read_departures
 from .methods.rules.discovery import Discovery as Discovery
+from .methods.rules.logit import LogitFit as LogitFit
+from .methods.rules.logit import fit_logit as fit_logit
+from .methods.rules.pedestrians import read_records as read_records
 from .methods.rules.search import discover_rules as discover_rules
 from .methods.rules.search import score_rules as score_rules
 from .methods.run_search import interrupted as interrupted

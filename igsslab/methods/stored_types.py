@@ -48,7 +48,8 @@ STORED_CLASSES = {
     "Diagram": StoredClass("models.stockflow.diagram.Diagram", "kinds links"),
     "Discovery": StoredClass(
         "methods.rules.discovery.Discovery",
-        f"{_RESULT} finalists candidates history factors observed_runs simulations comparison",
+        f"{_RESULT} finalists candidates history factors observed_runs simulations comparison "
+        "reading station_settings columns",
     ),
     "Dynamics": StoredClass(
         "methods.dynamics.result.Dynamics",

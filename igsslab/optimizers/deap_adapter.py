@@ -7,7 +7,7 @@ this module a tree is a plain tuple, which can be hashed, stored and sent to wor
 from __future__ import annotations
 
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
@@ -15,12 +15,14 @@ from typing import Any
 from deap import gp
 from deap.tools import selection
 
+from igsslab.errors import InputError
 from igsslab.optimizers.rebind import rebound
 
 # A tree is the names of its nodes in prefix order, such as ("rand", "+", "Fd", "Fc").
 Tree = tuple[str, ...]
 
 MUTATION_HEIGHT = 2  # the most edges from top to bottom of a new subtree, as in DEAP's examples
+MOST_TRIES = 10_000  # to grow a tree that the grammar accepts; this only keeps it from hanging
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,13 @@ class Grammar:
         roots: A tree starts with one of these, which has one argument. They appear nowhere else.
         operators: Nodes with two arguments.
         terminals: Leaves.
+        accepts: Says whether a tree makes sense. No other trees are made. By default all do.
     """
 
     roots: Sequence[str]
     operators: Sequence[str]
     terminals: Sequence[str]
+    accepts: Callable[[Tree], bool] | None = None
 
 
 class _Value:
@@ -61,6 +65,7 @@ class TreeOperators:
         # DEAP's height counts edges, and our depth counts nodes.
         self._min_height = min_depth - 1
         self._max_height = max_depth - 1
+        self._accepts = grammar.accepts or (lambda _: True)
         self._is_allowed: dict[Tree, bool] = {}  # cached, since DEAP is slow to find a height
         self._nodes = gp.PrimitiveSetTyped("rule", [], _Decision)
         # Trees are read as data, so the primitives need no functions.
@@ -73,7 +78,11 @@ class TreeOperators:
 
     def grow(self) -> Tree:
         """Return a random tree, by Koza's grow method."""
-        return _names(self._gp.genGrow(self._nodes, self._min_height, self._max_height))
+        for _ in range(MOST_TRIES):
+            tree = _names(self._gp.genGrow(self._nodes, self._min_height, self._max_height))
+            if self._accepts(tree):
+                return tree
+        raise InputError("Hardly any random tree of this depth makes sense. Lower min_depth.")
 
     def cross(self, first: Tree, second: Tree) -> tuple[Tree, Tree]:
         """Return two children, made by swapping a random subtree of each parent."""
@@ -106,10 +115,11 @@ class TreeOperators:
         return gp.PrimitiveTree(map(self._nodes.mapping.__getitem__, tree))
 
     def _within_limits(self, child: Any, parent: Tree) -> Tree:
-        """The child if its depth is within the limits, or else its parent."""
+        """The child if it makes sense and its depth is within the limits, or else its parent."""
         names = _names(child)
         if names not in self._is_allowed:
-            self._is_allowed[names] = self._min_height <= child.height <= self._max_height
+            has_fit_depth = self._min_height <= child.height <= self._max_height
+            self._is_allowed[names] = has_fit_depth and self._accepts(names)
         return names if self._is_allowed[names] else parent
 
 

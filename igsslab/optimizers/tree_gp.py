@@ -42,6 +42,8 @@ class Evolution:
         elites: The number of distinct best trees that a round hands to the next.
         shrink: The number of trees by which the population shrinks at each new best tree.
         min_population: The size below which the population does not shrink.
+        products: Whether trees may also multiply and divide factors, as in `max(Fd * Fc)`. This
+            applies to both methods. The paper's trees only add and subtract.
     """
 
     population: int = 30
@@ -56,6 +58,7 @@ class Evolution:
     elites: int = 5
     shrink: int = 5
     min_population: int = 5
+    products: bool = False
 
     def __post_init__(self) -> None:
         for name in ("generations", "tournament", "rounds", "patience", "min_population"):

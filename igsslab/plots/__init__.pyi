@@ -31,6 +31,7 @@ from .papers.rule_discovery import search_progress as search_progress
 from .papers.rule_discovery import sensitivity as sensitivity
 from .posteriors import posterior as posterior
 from .rules import discovery as discovery
+from .rules import logit_fit as logit_fit
 from .rules import rule_fit as rule_fit
 from .station import exit_curves as exit_curves
 from .station import trails as trails

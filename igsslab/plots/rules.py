@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 
 from igsslab.errors import InputError
 from igsslab.methods.rules.discovery import Discovery
+from igsslab.methods.rules.logit import LogitFit
+from igsslab.models.rule_terms import powers
 from igsslab.plots.figure import Plot
 from igsslab.plots.marks import legend_below, letter_panels
 from igsslab.plots.style import BLUE, GREY, ORANGE, styled
@@ -42,7 +44,12 @@ def _factor_uses(found: Discovery) -> pd.DataFrame:
     for rule in found.plausible:
         # A rule that picks the lowest sum avoids the factors that have a positive weight.
         direction = -1 if rule.selector == "min" else 1
-        rows.append(direction * np.sign(rule.vector))
+        # In a product, a factor takes the sign of the weight. As a divisor, it takes the opposite.
+        pulls = [
+            sum(weight * powers(term).get(name, 0) for term, weight in rule.weights.items())
+            for name in found.factors
+        ]
+        rows.append(direction * np.sign(pulls))
     signs = pd.DataFrame(rows, columns=pd.Index(found.factors, name="factor"))
     return pd.DataFrame(
         {
@@ -126,4 +133,36 @@ def rule_fit(found: Discovery) -> Plot:
     axes.set_yticks(rows, table.index)
     axes.set(xlabel="Simulated less observed mean (SDs between runs)", ylim=(len(rows) - 0.5, -0.5))
     legend_below(plot, axes)
+    return plot
+
+
+@styled
+def logit_fit(fit: LogitFit) -> Plot:
+    """Draw a logit rule's weights, and how often each option was taken and was expected to be.
+
+    Args:
+        fit: A result of `fit_logit`.
+
+    Returns:
+        The figure, with the tables `weights` and `counts`.
+    """
+    weights, counts = fit.weights, fit.counts
+    plot = Plot(8, 1.7 + 0.24 * max(len(weights), len(counts)), weights=weights, counts=counts)
+    weight_axes, count_axes = plot.subplots(1, 2)
+    rows = np.arange(len(weights))
+    weight_axes.axvline(0, color=GREY, linewidth=1)
+    weight_axes.hlines(rows, weights["low"], weights["high"], color="black", linewidth=1)
+    weight_axes.plot(weights["weight"], rows, "o", color="black")
+    weight_axes.set_yticks(rows, weights.index)
+    weight_axes.set(title="Factors", xlabel="Weight (95% interval)", ylim=(len(rows) - 0.5, -0.5))
+
+    rows = np.arange(len(counts))
+    band = {"color": BLUE, "alpha": 0.4, "label": "Predicted for held-out choices (90% band)"}
+    count_axes.barh(rows, counts["high"] - counts["low"], 0.6, counts["low"], **band)
+    count_axes.plot(counts["observed"], rows, "D", color=ORANGE, label="Observed")
+    count_axes.set_yticks(rows, [str(option) for option in counts.index])
+    count_axes.use_sticky_edges = False
+    count_axes.set(title="Options", xlabel="Times chosen", ylim=(len(rows) - 0.5, -0.5))
+    letter_panels([weight_axes, count_axes])
+    legend_below(plot, count_axes)
     return plot

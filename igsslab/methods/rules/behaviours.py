@@ -12,6 +12,8 @@ from itertools import combinations_with_replacement, product
 
 from igsslab.models.rule import Rule
 
+LARGEST_LISTED = 5  # a rule of thumb: five factors give about 3,000 rules up to this size
+
 
 def simplicity(rule: Rule) -> tuple[int, int]:
     """Return a sort key that puts small rules first, and then those with fewer factors."""
@@ -28,6 +30,17 @@ def rules_of_size(total: int, factors: tuple[str, ...]) -> Iterator[Rule]:
                 rule = Rule(selector, weights, factors).simplified()
                 if rule.size == total:
                     yield rule
+
+
+def simplest_rules(factors: tuple[str, ...], most: float) -> list[Rule]:
+    """Return all rules of size 0 and 1, and all of each larger size while they number `most`."""
+    rules: list[Rule] = []
+    for total in range(LARGEST_LISTED + 1):
+        larger = list(rules_of_size(total, factors))
+        if total > 1 and len(rules) + len(larger) > most:
+            break
+        rules += larger
+    return rules
 
 
 def neighbours(rule: Rule) -> Iterator[Rule]:

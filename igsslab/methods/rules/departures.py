@@ -22,16 +22,16 @@ LONGEST_STOPWATCH_START = 3600  # a first time after 01:00:00 is a time of day
 LONGEST_OVER_MIDNIGHT = 6 * 3600  # times this close together around 00:00 are one night's
 
 # The names that each column may have.
-_STEP = ("step", "time", "t", "time_step", "tick")
-_EXIT = ("exit", "gate")
+STEP = ("step", "time", "t", "time_step", "tick")
+EXIT = ("exit", "gate")
 _RUN = ("run", "replicate", "trial")
-_ENTERED = ("entry_time", "entry_time_s", "entry_step", "entered")
-_LEFT = ("exit_time", "exit_time_s", "exit_step", "left")
+ENTERED = ("entry_time", "entry_time_s", "entry_step", "entered")
+LEFT = ("exit_time", "exit_time_s", "exit_step", "left")
 _COUNT = ("count", "flow", "exits")
 _CUMULATIVE = ("cumulative", "cumulative_count", "cumulative_exits")
 
 
-def _column(table: pd.DataFrame, spellings: tuple[str, ...]) -> str | None:
+def column_named(table: pd.DataFrame, spellings: tuple[str, ...]) -> str | None:
     """The table's own name for the first of these columns that it has, or None."""
     return next((found for name in spellings if (found := match_name(name, table.columns))), None)
 
@@ -54,21 +54,26 @@ def read_departures(
     Returns:
         A row for each step and exit. `attrs["reading"]` says what was read.
     """
-    table = read_table(source)
-    labels = [name for name in table.index.names if name and not is_unnamed(name)]
-    table = table.reset_index(drop=not labels)
+    table = with_index_as_columns(source)
     summary = _as_summary(_in_steps(table, station, step_length), station, runs)
     summary.attrs["reading"] = _describe(table, summary)
     return summary
 
 
+def with_index_as_columns(source: TableSource) -> pd.DataFrame:
+    """Return the table, with any named levels of its index as ordinary columns."""
+    table = read_table(source)
+    labels = [name for name in table.index.names if name and not is_unnamed(name)]
+    return table.reset_index(drop=not labels)
+
+
 def _in_steps(table: pd.DataFrame, station: StationSim, step_length: float) -> pd.DataFrame:
     """The table with its times as the station's steps, which count from 0."""
     step_length = positive("step_length", step_length)
-    if left := _column(table, _LEFT):
-        times = _exit_times(table, left)
+    if left := column_named(table, LEFT):
+        times = exit_and_entry_times(table)["exit_time"]
         return table.assign(**{left: np.floor(times / step_length + 1e-9)})
-    if (step := _column(table, _STEP)) is None:
+    if (step := column_named(table, STEP)) is None:
         step = next(iter(find_time(table)), None)
         if step is None or is_unnamed(step):
             return table
@@ -87,7 +92,7 @@ def _periods(table: pd.DataFrame, column: str) -> np.ndarray:
     if not axis.is_dated and axis.unit != "second":
         return axis.times.to_numpy()
     steps = np.zeros(len(table), int)
-    run = _run_numbers(table)
+    run = run_numbers(table)
     if axis.periods is None:
         raise InputError(f"The times under {column!r} are uneven. Number the steps from 0 instead.")
     for number in np.unique(run):  # runs may have been observed on different days
@@ -95,13 +100,32 @@ def _periods(table: pd.DataFrame, column: str) -> np.ndarray:
     return steps
 
 
-def _exit_times(table: pd.DataFrame, left: str) -> np.ndarray:
-    """Numbers as they are. Dates and clock times become seconds since their run's first entry."""
-    if not (is_text(table[left]) or table[left].dtype.kind in "mM"):
-        return numbers_in(table, left, least=0)
-    columns = [name for name in (left, _column(table, _ENTERED)) if name]
+def exit_and_entry_times(table: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Return the `exit_time` and `entry_time` of each pedestrian, as far as the table has them.
+
+    Numbers stay as they are. Dates and clock times become seconds since their run's first entry.
+    """
+    spellings = {"exit_time": LEFT, "entry_time": ENTERED}
+    found = {key: name for key in spellings if (name := column_named(table, spellings[key]))}
+    columns = list(found.values())
+    is_clock = [is_text(table[name]) or table[name].dtype.kind in "mM" for name in columns]
+    if not any(is_clock[:1]):
+        times = {}
+        for (key, name), has_other_clock in zip(found.items(), is_clock, strict=True):
+            if key == "exit_time":
+                times[key] = numbers_in(table, name, least=0)
+            elif not has_other_clock:  # an entry before time 0 cannot be replayed, so it is a gap
+                entries = numbers_in(table, name)
+                times[key] = np.where(entries >= 0, entries, np.nan)
+        return times
+    seconds = _clock_seconds(table, columns).reshape(len(columns), -1)
+    return dict(zip(found, seconds, strict=True))
+
+
+def _clock_seconds(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
+    """Columns of dates or clock times, one below the other, as seconds on the same clock."""
     moments = pd.concat([table[name] for name in columns], ignore_index=True).dropna()
-    axis = read_time(moments.to_frame(left), [left])
+    axis = read_time(moments.to_frame(columns[0]), columns[:1])
     times = axis.times
     if axis.is_dated:
         times = (times - times.min()).total_seconds()
@@ -110,12 +134,12 @@ def _exit_times(table: pd.DataFrame, left: str) -> np.ndarray:
         times = times % DAY
     # The exits, and below them any entries.
     seconds = pd.Series(times, moments.index).reindex(range(len(columns) * len(table)))
-    run = np.tile(_run_numbers(table), len(columns))
+    run = np.tile(run_numbers(table), len(columns))
     next_day = _after_midnight(seconds, run) & (axis.unit == "second")
     seconds = seconds.mask(next_day, seconds + DAY)
     if axis.is_dated or next_day.any() or times.min() >= LONGEST_STOPWATCH_START:
         seconds -= seconds.groupby(run).transform("min")
-    return seconds.to_numpy()[: len(table)]
+    return seconds.to_numpy()
 
 
 def _after_midnight(seconds: pd.Series, run: np.ndarray) -> pd.Series:
@@ -141,26 +165,26 @@ def _describe(table: pd.DataFrame, summary: pd.DataFrame) -> str:
 
 def _as_summary(table: pd.DataFrame, station: StationSim, runs: int | None) -> pd.DataFrame:
     statistics = {name: found for name in STATISTICS if (found := match_name(name, table.columns))}
-    if left := _column(table, _LEFT):
+    if left := column_named(table, LEFT):
         return _from_pedestrians(table, station, left)
-    if _column(table, _STEP) is None:
+    if column_named(table, STEP) is None:
         raise InputError(
             f"The target lacks step, or exit_time for a row per pedestrian. It has {list(table)}."
         )
-    if statistics and _column(table, _EXIT) is None:
+    if statistics and column_named(table, EXIT) is None:
         raise InputError(f"The target lacks exit. It has {list(table)}.")
-    if _column(table, _EXIT) is None:
+    if column_named(table, EXIT) is None:
         table = _wide_to_long(table, len(station.exit_points))
         statistics = {name: name for name in STATISTICS if name in table}
     if not statistics:
         return _from_counts(table, station)
     summary = pd.DataFrame(
-        {"step": table[find_column(table, *_STEP)], "exit": table[find_column(table, *_EXIT)]}
+        {"step": table[find_column(table, *STEP)], "exit": table[find_column(table, *EXIT)]}
         | {name: table[column] for name, column in statistics.items()}
     )
     if runs is not None:
         return summary.assign(runs=whole_number("runs", runs))
-    if (column := _column(table, ("runs", "n"))) is None:
+    if (column := column_named(table, ("runs", "n"))) is None:
         raise InputError(
             "A summary needs its number of runs. Add a column runs, or pass target_runs=."
         )
@@ -169,7 +193,7 @@ def _as_summary(table: pd.DataFrame, station: StationSim, runs: int | None) -> p
 
 def _wide_to_long(table: pd.DataFrame, exits: int) -> pd.DataFrame:
     """A column for each exit and statistic becomes a row for each exit."""
-    found = _column(table, _STEP), _run_column(table), _column(table, ("runs", "n"))
+    found = column_named(table, STEP), _run_column(table), column_named(table, ("runs", "n"))
     shared = [name for name in found if name]
     parts: dict[int, dict[str, pd.Series]] = {}
     for column in (name for name in table if name not in shared):
@@ -221,10 +245,11 @@ def whole_numbers(table: pd.DataFrame, column: str, count: int, reason: str) -> 
 
 
 def _run_column(table: pd.DataFrame) -> str | None:
-    return _column(table, _RUN) or next(filter(names_a_run, table.columns), None)
+    return column_named(table, _RUN) or next(filter(names_a_run, table.columns), None)
 
 
-def _run_numbers(table: pd.DataFrame) -> np.ndarray:
+def run_numbers(table: pd.DataFrame) -> np.ndarray:
+    """Return the number of each row's run, from 0. With no such column, all are one run."""
     if (column := _run_column(table)) is None:
         return np.zeros(len(table), int)
     if table[column].isna().any():
@@ -234,7 +259,7 @@ def _run_numbers(table: pd.DataFrame) -> np.ndarray:
 
 def _exit_numbers(table: pd.DataFrame, station: StationSim) -> np.ndarray:
     exits = len(station.exit_points)
-    return whole_numbers(table, find_column(table, *_EXIT), exits, f"the model has {exits} exits")
+    return whole_numbers(table, find_column(table, *EXIT), exits, f"the model has {exits} exits")
 
 
 def _summary(flow: np.ndarray, cumulative: np.ndarray) -> pd.DataFrame:
@@ -247,7 +272,7 @@ def _summary(flow: np.ndarray, cumulative: np.ndarray) -> pd.DataFrame:
 
 def _from_pedestrians(table: pd.DataFrame, station: StationSim, left: str) -> pd.DataFrame:
     """Those with no exit time had not left when the observation ended."""
-    run = _run_numbers(table)
+    run = run_numbers(table)
     steps = table[left].to_numpy()
     if (late := steps >= station.steps).any():
         raise InputError(
@@ -256,7 +281,7 @@ def _from_pedestrians(table: pd.DataFrame, station: StationSim, left: str) -> pd
             "igsslab.read_departures."
         )
     gone = ~np.isnan(steps)
-    gate = find_column(table, *_EXIT)
+    gate = find_column(table, *EXIT)
     if not gone.any():
         raise InputError(f"The column {left!r} is empty, so nobody has left. Fill in the times.")
     gates = _exit_numbers(table.assign(**{gate: table[gate].where(gone, 0)}), station)
@@ -268,11 +293,11 @@ def _from_pedestrians(table: pd.DataFrame, station: StationSim, left: str) -> pd
 def _from_counts(table: pd.DataFrame, station: StationSim) -> pd.DataFrame:
     """A step with no row had no departures. Cumulative counts are known only where given."""
     steps = whole_numbers(
-        table, find_column(table, *_STEP), station.steps, f"the model runs {station.steps:,} steps"
+        table, find_column(table, *STEP), station.steps, f"the model runs {station.steps:,} steps"
     )
-    run = _run_numbers(table)
+    run = run_numbers(table)
     where = (run, _exit_numbers(table, station), steps)
-    cumulative = _column(table, _CUMULATIVE)
+    cumulative = column_named(table, _CUMULATIVE)
     if (twice := pd.MultiIndex.from_arrays(where).duplicated()).any():
         raise InputError(
             f"Data row {twice.argmax() + 1} repeats a run, step and exit. Keep one row for each."

@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median_low
 from typing import Any
 
 import pandas as pd
 
-from igsslab.errors import InputError
+from igsslab.errors import InputError, whole_number
 from igsslab.methods.result import Result, as_html
+from igsslab.methods.rules.advice import candidate_setups, rank_setups
 from igsslab.methods.rules.behaviours import simplicity
+from igsslab.methods.rules.setups import station_from
+from igsslab.methods.run_search import Options
 from igsslab.models.rule import SELECTORS, Rule
+from igsslab.runs.journal.run_folder import RunDir
+from igsslab.runs.runner import Watcher
+from igsslab.runs.workers.pool import Workers
 
 # A rule is plausible above this p-value. A race also drops some true rules in its early rounds, and
 # the two losses together come to about 5% (see benchmarks/rule_search.py).
@@ -45,6 +52,8 @@ class Discovery(Result):
             `lowest_seen`, the rule's lowest error during the search.
         candidates: A row for each rule that was tested, simplest first: its `runs`, whether it is
             `plausible`, and its `p_value`, the chance of a target this far off if it were true.
+            With records of pedestrians or several set-ups, it also has its `distance` from the
+            target, and the number of its `group` of rules that act identically.
         history: A row per evaluation, with its `round`, `rule`, `error`, `seed` and any `failure`.
             Genetic programming adds the `generation`, `tree` and the `fitness` that it selected on.
         factors: The names of the model's factors.
@@ -52,6 +61,9 @@ class Discovery(Result):
         simulations: The number of runs of the model that the search made.
         comparison: A row for each measure that racing tested, with its mean and SD as observed and
             under `best`. None after genetic programming.
+        reading: Which columns of a table of pedestrians were used, in sentences.
+        station_settings: The arguments of the (first) station. None for your own model.
+        columns: The columns of its table of pedestrians. Empty for any other target.
     """
 
     finalists: pd.DataFrame
@@ -61,6 +73,9 @@ class Discovery(Result):
     observed_runs: int
     simulations: int
     comparison: pd.DataFrame | None = None
+    reading: str = ""
+    station_settings: dict[str, Any] | None = None
+    columns: tuple[str, ...] = ()
 
     @property
     def best(self) -> Rule:
@@ -78,6 +93,23 @@ class Discovery(Result):
         return list(self.candidates["rule"][self.candidates["plausible"]])
 
     @property
+    def groups(self) -> list[list[Rule]]:
+        """The plausible rules, in groups that act identically in the station, simplest first.
+
+        Only a search against records of pedestrians finds such groups. After any other, each rule
+        is a group of its own.
+        """
+        plausible = self.candidates[self.candidates["plausible"]]
+        labels = plausible.get("group", plausible.index)
+        return [list(rules) for _, rules in plausible["rule"].groupby(labels, sort=False)]
+
+    @property
+    def unresolved(self) -> list[Rule]:
+        """The rules that were not rejected, but for whose strong test the budget did not reach."""
+        table = self.candidates
+        return list(table["rule"][(table["p_value"] > SIGNIFICANCE) & ~table["plausible"]])
+
+    @property
     def fits(self) -> bool:
         """Whether any rule is plausible."""
         return bool(self.candidates["plausible"].any())
@@ -87,15 +119,15 @@ class Discovery(Result):
         """For each factor, "needed", "excluded" or "undecided".
 
         A factor is needed if every plausible rule has it, and excluded if none has. If no rule is
-        plausible, all factors are undecided.
+        plausible, all factors are undecided. Any `unresolved` rules count as plausible here.
         """
-        plausible = self.plausible
+        uses = [rule.used_factors for rule in self.plausible + self.unresolved]
         status = dict.fromkeys(self.factors, "undecided")
-        if plausible:
+        if self.fits:
             for factor in self.factors:
-                if all(factor in rule.weights for rule in plausible):
+                if all(factor in used for used in uses):
                     status[factor] = "needed"
-                elif not any(factor in rule.weights for rule in plausible):
+                elif not any(factor in used for used in uses):
                     status[factor] = "excluded"
         return status
 
@@ -104,7 +136,8 @@ class Discovery(Result):
         """Roughly how many more observed runs would tell `best` from half the other finalists.
 
         It is infinite if even our own simulations cannot tell them apart. It is None if no rule
-        fits, if there is only one finalist, and after genetic programming.
+        fits, if there is only one finalist, after genetic programming, and with records of
+        pedestrians or several set-ups. See `next_observation` for those.
         """
         needed = self.finalists.get("runs_to_separate", pd.Series()).dropna()
         if not self.fits or needed.empty:
@@ -115,6 +148,13 @@ class Discovery(Result):
     def notes(self) -> list[str]:
         """What the data support, in sentences."""
         notes = self._notes_on_plausible_rules()
+        if self.unresolved:
+            notes.append(
+                f"{len(self.unresolved):,} further rules are neither rejected nor well tested. "
+                "Raise the budget to settle them."
+            )
+        if self.reading:
+            notes.append(self.reading)
         if self.more_runs == math.inf:
             notes.append(
                 "The leaders are too much alike for more runs of this experiment to separate them."
@@ -134,26 +174,72 @@ class Discovery(Result):
         plausible = self.plausible
         tested = len(self.candidates)
         if not plausible:
+            if self.unresolved:
+                return [f"None of the {tested:,} rules has passed a strong test."]
             return [f"No rule fits: the data reject all {tested:,} that were tested."]
-        named = ", ".join(map(str, plausible[:MOST_NAMED]))
-        if len(plausible) > MOST_NAMED:
+        groups = self.groups
+        named = ", ".join(
+            f"{first} (and {len(others):,} acting identically)" if others else str(first)
+            for first, *others in groups[:MOST_NAMED]
+        )
+        if len(groups) > MOST_NAMED:
             named += " and others"
+        in_groups = f", in {len(groups):,} group(s)" if len(groups) < len(plausible) else ""
         verdicts = []
         for status in ("excluded", "needed", "undecided"):
             factors = [name for name, found in self.factor_status.items() if found == status]
             if factors:
                 verdicts.append(f"{status.capitalize()}: {', '.join(factors)}.")
         notes = [
-            f"The data cannot reject {len(plausible):,} of {tested:,} rules tested: {named}.",
+            f"The data cannot reject {len(plausible):,} of {tested:,} rules tested{in_groups}: "
+            f"{named}.",
             " ".join(verdicts),
         ]
         has_few_runs = self.candidates["runs"] < max(self.observed_runs / 2, FEW_RUNS)
         weakly_tested = (self.candidates["plausible"] & has_few_runs).sum()
-        if weakly_tested:
+        if weakly_tested and "group" not in self.candidates:
             notes.append(
                 f"{weakly_tested:,} of those had few runs. A larger budget may reject them."
             )
         return notes
+
+    def next_observation(
+        self,
+        setups: Sequence[Any] | Mapping[str, Any] | None = None,
+        *,
+        runs: int | None = None,
+        seed: int | None = None,
+        run_dir: RunDir = None,
+        workers: Workers = None,
+        time_limit: float | None = None,
+        progress: Watcher = None,
+    ) -> pd.DataFrame:
+        """Rank what could be observed next, by how many plausible rules each would separate.
+
+        Args:
+            setups: A list of stations, or of your own functions `(rule, seed)`, or a dict of them
+                by name. A station needs none: by default its exits' widths and places, its crowd
+                and the recorded columns are changed, one at a time.
+            runs: How many runs you would observe. By default, as many as the target has.
+            seed: The same seed gives the same result. By default it is the search's.
+            run_dir: A folder in which the simulations are stored, to resume from.
+            workers: A number of workers, or an executor, as in `calibrate`.
+            time_limit: The seconds after which a call of the model counts as failed.
+            progress: Whether to show a progress bar, or a function that is given the result so far.
+
+        Returns:
+            A row for each `change`, most useful first. `separated` is the number of plausible
+            rules that it is expected to rule out, and `remaining` the others. `setup` is the model
+            to observe, and `columns` what to record of each pedestrian.
+        """
+        if not self.fits:
+            raise InputError("No rule fits, so there are none to separate. Change the model first.")
+        station = station_from(self.station_settings) if self.station_settings else None
+        candidates = candidate_setups(setups, station, self.columns)
+        runs = whole_number("runs", self.observed_runs if runs is None else runs)
+        seed = self.seed if seed is None else seed
+        options = Options(seed, run_dir, workers, time_limit, progress)
+        return rank_setups(candidates, self.plausible, runs, options)
 
     def plot(self) -> Any:
         """The finalists' errors, and how many plausible rules use each factor.
@@ -209,13 +295,16 @@ class Discovery(Result):
 
         Returns:
             A row for each row of `history`. Each selector's column is 1 or 0, `add` and `subtract`
-            count those operators, and each factor's column holds its weight.
+            count those operators, and each factor's column holds its weight. If any rule has a
+            product or ratio, `multiply` and `divide` count those operators too.
         """
         trees = self._evolved["tree"]
         rules = self.history["rule"]
         selectors = {name: [int(rule.selector == name) for rule in rules] for name in SELECTORS}
         operators = {"add": trees.str.count(r"\+"), "subtract": trees.str.count("-")}
         weights = {name: [rule.weights.get(name, 0) for rule in rules] for name in self.factors}
+        if any(rule.has_products for rule in rules):
+            operators |= {"multiply": trees.str.count(r"\*"), "divide": trees.str.count("/")}
         return pd.DataFrame(selectors | operators | weights)
 
     def importance(self, errors: pd.Series | None = None) -> pd.DataFrame:

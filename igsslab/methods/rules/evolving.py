@@ -1,8 +1,9 @@
 """Search for rules by genetic programming, as in doi:10.18564/jasss.5737.
 
-Each tree is a selector over sums and differences of factors, and its fitness is the error of one
-batch of runs. The lowest of many noisy errors is partly luck. So, unlike the paper, we afterwards
-score the leading rules on fresh runs, and test whether each could have produced the target.
+Each tree is a selector over sums and differences of factors, and on request their products and
+ratios. Its fitness is the error of one batch of runs. The lowest of many noisy errors is partly
+luck. So, unlike the paper, we afterwards score the leading rules on fresh runs, and test whether
+each could have produced the target.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from igsslab.errors import InputError
 from igsslab.methods.rules.discovery import Discovery, rank_candidates
 from igsslab.methods.rules.scoring import Scorer
 from igsslab.methods.rules.settings import GP_METHODS, SearchSettings
-from igsslab.methods.rules.trees import OPERATORS, tree_rule, tree_text
+from igsslab.methods.rules.trees import OPERATORS, SUM_OPERATORS, is_rule, tree_rule, tree_text
 from igsslab.models.rule import SELECTORS, Rule
 from igsslab.optimizers.deap_adapter import Grammar, Tree
 from igsslab.optimizers.tree_gp import Individual
@@ -41,7 +42,9 @@ def evolve(scorer: Scorer, settings: SearchSettings, runner: Runner) -> Discover
             f"finalists take {generation_runs + reserve:,}. Raise it, or lower runs or finalists."
         )
 
-    grammar = Grammar(SELECTORS, OPERATORS, factors)
+    grammar = Grammar(SELECTORS, SUM_OPERATORS, factors)
+    if settings.evolution.products:
+        grammar = Grammar(SELECTORS, OPERATORS, factors, partial(is_rule, factors=factors))
     seed = derive_seed(runner.seed, "evolution")
     optimizer = GP_METHODS[settings.method](grammar, settings.evolution, seed)
     runner.expect(optimizer.expected_generations * generation_runs + reserve)

@@ -47,26 +47,15 @@ def score_finalists(
     The best rule comes first: the simplest of those tied with the lowest error. The others follow
     in order of error. A finalist with which the model fails is left out.
     """
-
-    def batch_errors(rules: Sequence[Rule], common_seed: int | None) -> pd.DataFrame:
-        """A row for each batch, and a column for each rule."""
-        score = partial(scorer.score_batches, batches=batches, common_seed=common_seed)
-        evaluations = runner.evaluate(scorer.task(score, batches * scorer.runs), rules)
-        worked = [each for each in evaluations if not each.outcome.failure]
-        if not worked:
-            failure = evaluations[0].outcome.failure
-            raise ModelError(f"The model failed on fresh runs of {rules[0]}: {failure}")
-        return pd.DataFrame({each.candidate: each.outcome.details["errors"] for each in worked})
-
     # All finalists get the same random numbers, so their errors can be compared batch by batch.
-    errors = batch_errors(finalists, derive_seed(runner.seed, "finalists"))
+    errors = batch_errors(finalists, batches, scorer, runner, derive_seed(runner.seed, "finalists"))
     lowest = errors.mean().idxmin()
     differences = errors.sub(errors[lowest], axis=0)
     tied = errors.columns[differences.mean() <= TIED * differences.sem()]
     best = min(tied, key=lambda rule: (simplicity(rule), errors[rule].mean()))
 
     # The best rule was chosen on those runs, so its reported error comes from yet more runs.
-    errors[best] = batch_errors([best], None)[best]
+    errors[best] = batch_errors([best], batches, scorer, runner, None)[best]
     rules = [best, *(rule for rule in errors.mean().sort_values().index if rule != best)]
     return pd.DataFrame(
         {
@@ -75,3 +64,16 @@ def score_finalists(
             "standard_error": errors[rules].sem().to_numpy(),
         }
     )
+
+
+def batch_errors(
+    rules: Sequence[Rule], batches: int, scorer: Scorer, runner: Runner, common_seed: int | None
+) -> pd.DataFrame:
+    """Return the errors of fresh batches: a row for each, and a column for each working rule."""
+    score = partial(scorer.score_batches, batches=batches, common_seed=common_seed)
+    evaluations = runner.evaluate(scorer.task(score, batches * scorer.runs), rules)
+    worked = [each for each in evaluations if not each.outcome.failure]
+    if not worked:
+        failure = evaluations[0].outcome.failure
+        raise ModelError(f"The model failed on fresh runs of {rules[0]}: {failure}")
+    return pd.DataFrame({each.candidate: each.outcome.details["errors"] for each in worked})

@@ -12,13 +12,14 @@ its constants are rules of thumb. benchmarks/rule_search.py measures how well th
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, ModelError
-from igsslab.methods.rules.behaviours import neighbours, rules_of_size, simplicity
-from igsslab.methods.rules.discovery import Discovery, rank_candidates
+from igsslab.methods.rules.behaviours import neighbours, simplest_rules, simplicity
+from igsslab.methods.rules.discovery import FEW_RUNS, Discovery, rank_candidates
 from igsslab.methods.rules.evidence import RUNS_FOR_OWN_VARIANCE, Evidence
 from igsslab.methods.rules.finalists import choose_finalists, score_finalists
 from igsslab.methods.rules.samples import Samples
@@ -27,8 +28,7 @@ from igsslab.methods.rules.settings import SearchSettings
 from igsslab.models.rule import Rule
 from igsslab.runs.runner import Runner
 
-# Which rules enter the race.
-LARGEST_LISTED = 5  # every rule up to this size, if the budget allows
+# Which rules enter the race, besides the simplest.
 LARGEST_NEIGHBOUR = 8  # neighbours of the leaders up to this size...
 NEIGHBOUR_ROUNDS = (2, 3)  # ...at the start of these rounds
 
@@ -62,17 +62,25 @@ SECOND_LAST_ROUND_SHARE = 0.85
 class Race:
     """One search by racing. `run` carries it out."""
 
-    def __init__(self, scorer: Scorer, settings: SearchSettings, runner: Runner) -> None:
-        """Set aside the finalists' runs, and raise `InputError` if too few are left."""
+    def __init__(
+        self, scorer: Scorer, settings: SearchSettings, runner: Runner, budget: int | None = None
+    ) -> None:
+        """Set aside the finalists' runs, and raise `InputError` if too few are left.
+
+        A `budget` is this race's part of the runner's budget. Then it can only `test`.
+        """
         self._scorer = scorer
         self._study = scorer.study
         self._settings = settings
         self._runner = runner
-        self._budget = int(runner.remaining)
+        self._budget = int(runner.remaining) if budget is None else budget
         if not self._study.observed.size:
             raise InputError(
                 "The default method needs cumulative_mean, or flow_mean from step 0 on."
             )
+        if budget is not None:
+            self._samples = Samples(scorer, runner, int(runner.remaining) - budget)
+            return
         # One batch for each finalist, and one more because the winner is scored twice.
         runs_for_all = (settings.finalists + 1) * scorer.runs
         affordable_batches = int(FINALIST_SHARE * self._budget) // runs_for_all
@@ -87,8 +95,29 @@ class Race:
 
     def run(self) -> Discovery:
         """Run every round, score the finalists, and return the result."""
+        return self._result(self._run_rounds(None))
+
+    @property
+    def history(self) -> list[dict[str, Any]]:
+        """A row for each evaluation so far."""
+        return self._samples.history
+
+    def test(self, rules: Sequence[Rule] | None) -> pd.DataFrame:
+        """Race these rules, or the simplest ones, and return a table like `Elimination.test`'s."""
+        tested = self._tested(self._run_rounds(rules))
+        # A given rule for which the budget left no runs has not been rejected.
+        unrun = [rule for rule in rules or () if not self._samples.count(rule)]
+        for rule in unrun:
+            tested.loc[len(tested)] = [rule, 0, float(rule not in self._samples.failures)]
+        is_strong = tested["runs"] >= max(self._study.target.runs / 2, FEW_RUNS)
+        return tested.assign(distance=np.nan, strong=is_strong, group=tested["rule"])
+
+    def _run_rounds(self, rules: Sequence[Rule] | None) -> Evidence:
+        """Race these rules, or else the simplest ones and the leaders' neighbours."""
         samples = self._samples
-        samples.top_up(self._simplest_rules(), FIRST_RUNS, int(FIRST_RUNS_SHARE * self._budget))
+        affordable = LISTED_SHARE * self._budget / FIRST_RUNS
+        entrants = rules or simplest_rules(self._study.factors, affordable)
+        samples.top_up(entrants, FIRST_RUNS, int(FIRST_RUNS_SHARE * self._budget))
         first_errors = {row["rule"]: row["error"] for row in samples.history}
         evidence = self._weigh_evidence(sorted(samples.measures, key=first_errors.__getitem__))
 
@@ -97,7 +126,7 @@ class Race:
         for round_ in range(1, last_round + 1):
             samples.round = round_
             leaders = evidence.ranking[:LEADERS]
-            if round_ in NEIGHBOUR_ROUNDS:
+            if rules is None and round_ in NEIGHBOUR_ROUNDS:
                 self._add_neighbours(leaders, schedule[round_ - 1])
             # The allowance may not cover all survivors. In the first round it goes to the nearest
             # rules. Later, all that remain are fairly near, so it goes to the simplest.
@@ -107,18 +136,7 @@ class Race:
             allowance = int(samples.spare_runs * _round_share(round_, last_round))
             samples.top_up(dict.fromkeys([*leaders, *survivors]), schedule[round_], allowance)
             evidence = self._weigh_evidence(leaders)
-        return self._result(evidence)
-
-    def _simplest_rules(self) -> list[Rule]:
-        """All rules of size 0 and 1, and then all of each larger size while the budget allows."""
-        rules: list[Rule] = []
-        for total in range(LARGEST_LISTED + 1):
-            larger = list(rules_of_size(total, self._study.factors))
-            cost = (len(rules) + len(larger)) * FIRST_RUNS
-            if total > 1 and cost > LISTED_SHARE * self._budget:
-                break
-            rules += larger
-        return rules
+        return evidence
 
     def _add_neighbours(self, leaders: Sequence[Rule], runs: int) -> None:
         """Enter the leaders' untried neighbours in the race, with `runs` runs each."""
@@ -167,11 +185,15 @@ class Race:
                 survivors.append(rule)
         return survivors
 
-    def _result(self, evidence: Evidence) -> Discovery:
-        """Test every rule a last time, and score the finalists on fresh runs."""
+    def _tested(self, evidence: Evidence) -> pd.DataFrame:
+        """A row for each `rule` that has had `runs`, with its `p_value`."""
         rules = list(self._samples.measures)
         runs = [self._samples.count(rule) for rule in rules]
-        tested = pd.DataFrame({"rule": rules, "runs": runs, "p_value": evidence.p_values(rules)})
+        return pd.DataFrame({"rule": rules, "runs": runs, "p_value": evidence.p_values(rules)})
+
+    def _result(self, evidence: Evidence) -> Discovery:
+        """Test every rule a last time, and score the finalists on fresh runs."""
+        tested = self._tested(evidence)
         candidates = rank_candidates(tested, tie_break=-tested["p_value"])
 
         plausible = list(candidates["rule"][candidates["plausible"]])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,10 +11,12 @@ import pandas as pd
 from igsslab.errors import InputError, positive, whole_number
 from igsslab.methods.rules.discovery import Discovery
 from igsslab.methods.rules.evolving import evolve
+from igsslab.methods.rules.joint import race_jointly
 from igsslab.methods.rules.racing import Race
 from igsslab.methods.rules.scoring import Scorer
 from igsslab.methods.rules.settings import SearchSettings
-from igsslab.methods.rules.studies import Simulator, Study, make_study
+from igsslab.methods.rules.setups import station_settings
+from igsslab.methods.rules.studies import RecordsStudy, Simulator, Study, make_study
 from igsslab.methods.run_search import Options, run_search
 from igsslab.models import StationSim
 from igsslab.models.rule import Rule, as_rule
@@ -26,8 +28,8 @@ from igsslab.runs.workers.pool import Workers
 
 
 def discover_rules(
-    model: StationSim | Simulator,
-    target: Any,
+    model: StationSim | Simulator | Sequence[tuple[Any, Any]],
+    target: Any = None,
     *,
     factors: Sequence[str] | None = None,
     target_runs: int | None = None,
@@ -47,8 +49,10 @@ def discover_rules(
 
     Args:
         model: A station, or your own function `(rule, seed)` that returns one run's numbers.
-        target: For a station, any table that `read_departures` reads. For your own model, a list
-            of observed runs, a table with a row for each, or a summary with `mean` and `sd`.
+            For observations of several set-ups, give a list of (model, target) pairs instead.
+        target: For a station, any table that `read_records` or `read_departures` reads. For your
+            own model, a list of observed runs, a table with a row for each, or a summary with
+            `mean` and `sd`.
         factors: The names of your own model's factors.
         target_runs: The number of observed runs behind a summary that has no column `runs`.
         method: "racing", or the genetic programming of doi:10.18564/jasss.5737: "adaptive" or
@@ -59,7 +63,8 @@ def discover_rules(
             all poor rules look alike.
         finalists: How many of the leading rules are scored on fresh runs.
         budget: The most runs of the model in all. By default racing takes 100,000 of a station
-            and 10,000 of your own model, and genetic programming runs to its end.
+            (up to 160,000 with a row for each pedestrian) and 10,000 of your own model, for each
+            set-up. Genetic programming runs to its end.
         seed: The same seed gives the same result. By default a new one is drawn, and reported.
         run_dir: A folder in which the search is stored. The same call resumes it from there.
         workers: A number of workers, or an executor, as in `calibrate`.
@@ -87,17 +92,30 @@ def discover_rules(
         rand(cheap)
     """
     settings = SearchSettings.checked(method, evolution, finalists)
-    scorer = _scorer(make_study(model, target, factors, target_runs), runs, error_cap)
+    pairs = _pairs(model, target)
+    scorers = [_scorer(make_study(*pair, factors, target_runs), runs, error_cap) for pair in pairs]
+    scorer = scorers[0]
+    if any(other.study.factors != scorer.study.factors for other in scorers):
+        raise InputError("All set-ups need the same factors, in the same order.")
+    if method != "racing" and len(pairs) > 1:
+        raise InputError("Genetic programming takes one set-up. For several, use method='racing'.")
     if method == "racing" and budget is None:
-        budget = scorer.study.default_budget
+        budget = sum(each.study.default_budget for each in scorers)
 
     def search(runner: Runner) -> Discovery:
-        runner.share(scorer)
-        if method == "racing":
-            return Race(scorer, settings, runner).run()
-        return evolve(scorer, settings, runner)
+        for each in scorers:
+            runner.share(each)
+            runner.share(each.study)
+        if method != "racing":
+            found = evolve(scorer, settings, runner)
+        elif len(pairs) > 1 or isinstance(scorer.study, RecordsStudy):
+            found = race_jointly(scorers, settings, runner)
+        else:
+            found = Race(scorer, settings, runner).run()
+        return _with_setup(found, pairs[0][0], [each.study for each in scorers])
 
-    description = _describe("discover_rules", model, scorer, asdict(settings) | {"budget": budget})
+    models = [model for model, _ in pairs]
+    description = _describe("discover_rules", models, scorers, settings.plain | {"budget": budget})
     options = Options(seed, run_dir, workers, time_limit, progress)
     return run_search(description, search, options, budget)
 
@@ -180,13 +198,44 @@ def score_rules(
         return pd.DataFrame(rows)
 
     names = [str(rule) for rule in candidates[::repeats]]
-    description = _describe("score_rules", model, scorer, {"rules": names, "repeats": repeats})
+    description = _describe("score_rules", [model], [scorer], {"rules": names, "repeats": repeats})
     options = Options(seed, run_dir, workers, time_limit, progress)
     return run_search(description, score_all, options, scorer.runs * len(candidates))
 
 
-def _describe(job: str, model: Any, scorer: Scorer, settings: dict[str, Any]) -> RunDescription:
+def _pairs(model: Any, target: Any) -> list[tuple[Any, Any]]:
+    """The first two arguments of `discover_rules`, as a list of (model, target)."""
+    if not isinstance(model, list | tuple):
+        if target is None:
+            raise InputError("The target is missing. Call discover_rules(model, target).")
+        return [(model, target)]
+    pairs = list(model)
+    if isinstance(target, list | tuple) and len(target) == len(model):
+        pairs = list(zip(model, target, strict=True))
+        target = None
+    are_pairs = all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs)
+    if target is not None or not pairs or not are_pairs:
+        raise InputError(
+            "For several set-ups, call discover_rules([(model, target), (model_2, target_2)])."
+        )
+    return pairs
+
+
+def _with_setup(found: Discovery, model: Any, studies: Sequence[Study]) -> Discovery:
+    """Add how the targets were read, and what `next_observation` needs of the first set-up."""
+    tables = [study.records for study in studies if isinstance(study, RecordsStudy)]
+    found = replace(found, reading=" ".join(table.attrs["reading"] for table in tables))
+    if not isinstance(model, StationSim):
+        return found
+    columns = tuple(tables[0].columns) if isinstance(studies[0], RecordsStudy) else ()
+    return replace(found, station_settings=station_settings(model), columns=columns)
+
+
+def _describe(
+    job: str, models: Sequence[Any], scorers: Sequence[Scorer], settings: dict[str, Any]
+) -> RunDescription:
     """The call as the journal records it, so that only the same call resumes a stored run."""
+    scorer = scorers[0]
     study = scorer.study
     scoring = {
         "factors": list(study.factors),
@@ -194,8 +243,14 @@ def _describe(job: str, model: Any, scorer: Scorer, settings: dict[str, Any]) ->
         "runs": scorer.runs,
         "error_cap": scorer.error_cap,
     }
-    target = study.target.curves, study.observed, study.labels
-    return RunDescription(job, scoring | settings, {"model": model, "the target data": target})
+    inputs: dict[str, Any] = {}
+    for number, (model, each) in enumerate(zip(models, scorers, strict=True), start=1):
+        target: Any = each.study.target.curves, each.study.observed, each.study.labels
+        if isinstance(each.study, RecordsStudy):
+            target = each.study.records
+        suffix = f" of set-up {number}" if number > 1 else ""
+        inputs |= {f"model{suffix}": model, f"the target data{suffix}": target}
+    return RunDescription(job, scoring | settings, inputs)
 
 
 def _scorer(study: Study, runs: int, error_cap: float | None) -> Scorer:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import asdict, dataclass
+from typing import Any, Self
 
 from igsslab.errors import InputError, one_of, whole_number
 from igsslab.optimizers.tree_gp import AdaptiveGP, Evolution, StandardGP
@@ -24,6 +24,14 @@ class SearchSettings:
     method: str
     evolution: Evolution | None
     finalists: int
+
+    @property
+    def plain(self) -> dict[str, Any]:
+        """The settings as a journal stores them."""
+        settings = asdict(self)
+        if self.evolution and not self.evolution.products:
+            del settings["evolution"]["products"]  # so that runs from before that setting resume
+        return settings
 
     @classmethod
     def checked(cls, method: str, evolution: Evolution | None, finalists: int) -> Self:

@@ -6,19 +6,28 @@ run are what racing tests rules on, since a covariance matrix of all the curves 
 
 from __future__ import annotations
 
+import math
+import zlib
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, whole_number
-from igsslab.methods.rules.departures import read_departures
+from igsslab.methods.rules.departures import read_departures, with_index_as_columns
+from igsslab.methods.rules.measures import Measures
 from igsslab.methods.rules.outputs import flatten_outputs, read_outputs
-from igsslab.methods.rules.target import Target, read_target
+from igsslab.methods.rules.pedestrians import lists_pedestrians, read_records
+from igsslab.methods.rules.permutation import Verdict, gross_p_value, permutation_test
+from igsslab.methods.rules.target import Target, overall_error, read_target
 from igsslab.models import StationSim
 from igsslab.models.rule import SELECTORS, Rule
-from igsslab.runs.evaluation import ON_NEXT_CALL
+from igsslab.models.station.curves import in_order
+from igsslab.models.station.model import MAX_STEPS
+from igsslab.models.station.replay import as_journeys
+from igsslab.runs.evaluation import ON_NEXT_CALL, Outcome
 from igsslab.seeds import evaluation_seed
 from igsslab.tables.columns import match_name
 
@@ -28,6 +37,13 @@ MOST_MEASURES = 36
 CHECKPOINTS = (3, 12)  # the fewest and the most steps at which each exit of a station is measured
 FIRST_CHECKPOINT = 0.4  # it comes when this / checkpoints of the pedestrians have left
 NEGLIGIBLE_SD = 1e-9  # as a share of the mean: an output with a smaller SD counts as constant
+PERMUTATION_RUNS = 64  # with fewer runs, a permutation test can hardly give a low p-value
+GROSS_P_VALUE = 1e-4  # below this, the quick test settles it
+SLOWEST = 1.001  # a replayed speed is at least this many times speed_min, or the agent would stand
+# The default budget for records, and the work that it allows: agents x steps to cross the floor x
+# (exits + 2), summed over the runs. The paper's station gets the most, which takes under a minute.
+RECORDS_BUDGET = (20_000, 160_000)
+RECORDS_WORK = 6e9
 
 Simulator = Callable[[Rule, int], Any]
 
@@ -62,6 +78,10 @@ class Study(Protocol):
     def measures(self, outputs: np.ndarray) -> np.ndarray:
         """Return the measures of each run, with shape (runs, measures)."""
 
+    def sample(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
+        """Run the model, and return the measures that `labels` names: (runs, measures)."""
+        return self.measures(self.simulate(rule, runs, seed))
+
 
 def make_study(
     model: Any, target: Any, factors: Sequence[str] | None, target_runs: int | None
@@ -70,7 +90,10 @@ def make_study(
     if isinstance(model, StationSim):
         if factors is not None:
             raise InputError(f"StationSim's factors are {model.factors}, so leave out factors=.")
-        return StationStudy(model, target, target_runs)
+        table = with_index_as_columns(target)
+        if lists_pedestrians(table):
+            return RecordsStudy(model, read_records(table, model))
+        return StationStudy(model, table, target_runs)
     if not callable(model) or factors is None:
         raise InputError(
             "The model must be a StationSim(...), or a function (rule, seed) with factors=[...]."
@@ -78,7 +101,7 @@ def make_study(
     return FunctionStudy(model, factors, target, target_runs)
 
 
-class StationStudy:
+class StationStudy(Study):
     """A station. Each measure counts the pedestrians who have left by one exit up to one step."""
 
     error_names = ("cumulative_error", "flow_error")
@@ -112,6 +135,89 @@ class StationStudy:
         return (left_in_time & took_the_exit).sum(axis=2)
 
 
+class RecordsStudy(StationStudy):
+    """A station whose target has a row for each pedestrian. It replays any arrivals in the target.
+
+    Attributes:
+        records: The target, as `read_records` gives it.
+    """
+
+    def __init__(self, station: StationSim, records: pd.DataFrame) -> None:
+        self.records = records
+        self._is_timed = "exit_time" in records
+        self._replays = "entry_time" in records
+        if not self._is_timed:  # then the error compares only the final counts
+            records = records.assign(exit_time=0 * records["exit"])
+        super().__init__(station, records[["run", "exit", "exit_time"]], None)
+        if "speed" in records:
+            slowest = SLOWEST * station.pedestrians.speed_min or np.finfo(float).eps
+            records = records.assign(speed=records["speed"].clip(lower=slowest))
+        self._journeys = as_journeys(records)
+        self._replayer = _fitted_to(station, records)
+        self._measures = Measures(station, self.records.columns)
+        self._observed = self._measures.of(self._journeys)
+        self.labels = self._measures.labels
+        self.observed = pd.DataFrame(self._observed).agg(["mean", "std"]).to_numpy()
+
+        agents = self._journeys.shape[1] if self._replays else station.agents
+        crossing = math.hypot(station.width, station.height) / station.pedestrians.speed_mean
+        work = agents * crossing * (len(station.exit_points) + 2)
+        self.default_budget = int(np.clip(RECORDS_WORK / work, *RECORDS_BUDGET))
+
+    def simulate(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
+        """Return the step at which each agent left, and its exit, with shape (runs, 2, agents)."""
+        return self._departures(self._run(rule, runs, seed))
+
+    def sample(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
+        """Run the station, and return the measures that `labels` names: (runs, measures)."""
+        return self._measures.of(self._run(rule, runs, seed))
+
+    def test(self, rule: Rule, _seed: int, *, runs: int, common_seed: int) -> Outcome:
+        """Return the error of `runs` runs, with their `p_value`, `distance` and `checksum`."""
+        journeys = self._run(rule, runs, common_seed)
+        simulated = self._measures.of(journeys)
+        p_value = gross_p_value(self._observed, simulated)
+        verdict = Verdict(p_value, -2 * math.log(p_value or np.finfo(float).tiny))
+        if runs >= PERMUTATION_RUNS and p_value > GROSS_P_VALUE:
+            measures = _by_observed_run(self._observed, simulated)
+            if self._replays:
+                versions = _by_observed_run(self._journeys, journeys)
+                measures = np.dstack([measures, self._measures.disagreements(versions)])
+            verdict = permutation_test(measures, common_seed)
+        error = overall_error(self.target.errors(self.summarise(self._departures(journeys))))
+        checksum = zlib.crc32(journeys["left"].tobytes()) << 31 ^ zlib.crc32(simulated.tobytes())
+        return Outcome(error, verdict._asdict() | {"checksum": checksum})
+
+    def _run(self, rule: Rule, runs: int, seed: int) -> np.ndarray:
+        if self._replays:
+            return self._replayer._replay(rule, self._journeys, runs, seed, workers=1)
+        return self._station._simulate(rule, runs, seed, workers=1)
+
+    def _departures(self, journeys: np.ndarray) -> np.ndarray:
+        left = journeys["left"] if self._is_timed else np.minimum(journeys["left"], 0)
+        left = np.where(left < self._station.steps, left, -1)
+        return in_order(np.stack([left, journeys["exit"]], axis=1))
+
+
+def _fitted_to(station: StationSim, records: pd.DataFrame) -> StationSim:
+    """The station, with room for the oldest pedestrian and for all who were seen to leave."""
+    youngest, oldest = station.pedestrians.ages
+    if "age" in records:
+        oldest = max(oldest, int(records["age"].max()))
+    # If everyone left, the observer may have waited for them. Then so must the station.
+    steps = station.steps * (2 if records["exit"].notna().all() else 1)
+    people = replace(station.pedestrians, ages=(youngest, oldest))
+    return replace(station, steps=min(steps, MAX_STEPS), pedestrians=people)
+
+
+def _by_observed_run(observed: np.ndarray, simulated: np.ndarray) -> np.ndarray:
+    """Each observed run followed by its replays, with shape (runs, versions, ...)."""
+    runs = min(len(observed), len(simulated))
+    replays = simulated[: len(simulated) // runs * runs]
+    versions = np.concatenate([observed[:runs], replays], dtype=observed.dtype)
+    return np.ascontiguousarray(versions.reshape(-1, runs, observed.shape[1]).swapaxes(0, 1))
+
+
 def _checkpoints(cumulative: np.ndarray) -> list[tuple[int, int]]:
     """The (exit, step) pairs to measure, from observed cumulative exits of shape (exits, steps).
 
@@ -131,7 +237,7 @@ def _checkpoints(cumulative: np.ndarray) -> list[tuple[int, int]]:
     return checkpoints
 
 
-class FunctionStudy:
+class FunctionStudy(Study):
     """A user's simulator. Its measures are its outputs, evenly thinned if there are many.
 
     In the error, each output is in units of its SD between the observed runs. An output that does

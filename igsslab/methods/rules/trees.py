@@ -2,29 +2,41 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from functools import lru_cache
 
+from igsslab.errors import InputError
 from igsslab.models.rule import Rule
+from igsslab.models.rule_terms import Sum, add, multiply, reciprocal
 from igsslab.optimizers.deap_adapter import Tree
 
-OPERATORS = ("+", "-")
+SUM_OPERATORS = ("+", "-")
+OPERATORS = (*SUM_OPERATORS, "*", "/")
 
 
 @lru_cache(maxsize=4096)
 def tree_rule(tree: Tree, factors: tuple[str, ...]) -> Rule:
-    """Return the tree's rule. A tree of + and - adds up to one whole weight for each factor."""
+    """Return the tree's rule. Multiplied out, a tree has one whole weight for each term."""
     selector, *nodes = tree
-    weights: Counter[str] = Counter()
-    signs = [1]  # a stack with the sign of each subtree that has still to be read
-    for node in nodes:
-        sign = signs.pop()
-        if node in OPERATORS:
-            right_sign = sign if node == "+" else -sign
-            signs += [right_sign, sign]  # the left operand is read first, so its sign goes on top
+    operands: list[Sum] = []
+    for node in reversed(nodes):
+        if node not in OPERATORS:
+            operands.append({node: 1})
+            continue
+        left, right = operands.pop(), operands.pop()
+        if node in SUM_OPERATORS:
+            operands.append(add(left, right, 1 if node == "+" else -1))
         else:
-            weights[node] += sign
-    return Rule(selector, weights, factors)
+            operands.append(multiply(left, right if node == "*" else reciprocal(right)))
+    return Rule(selector, operands[0], factors)
+
+
+def is_rule(tree: Tree, factors: tuple[str, ...]) -> bool:
+    """Return whether the tree has a rule. One that divides by a sum, for instance, has none."""
+    try:
+        tree_rule(tree, factors)
+    except InputError:
+        return False
+    return True
 
 
 def tree_text(tree: Tree) -> str:
