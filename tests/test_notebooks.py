@@ -1,6 +1,7 @@
 """Each notebook, run small, from a built wheel and by plain papermill."""
 
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -51,6 +52,9 @@ def test_plain_papermill_runs_a_paper(name, tmp_path):
     assert "unknown parameter" not in finished.stderr
     check_results(tmp_path / "results" / name, tmp_path / "out.ipynb", figures)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.ipynb", "results"]
+    if name == "pso_calibration":
+        conclusions = (tmp_path / "results" / name / "posterior.txt").read_text("utf-8")
+        assert "the model does not fit this season" in conclusions
 
 
 def run_on_own_files(folder, name, **values):
@@ -64,10 +68,17 @@ def run_on_own_files(folder, name, **values):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("discover_rules", "Best rule"), ("calibrate_model", "trade"), ("infer_dynamics", "prey")],
+    [
+        ("discover_rules", "Best rule"),
+        ("calibrate_model", "90% intervals"),
+        ("infer_dynamics", "prey"),
+    ],
 )
 def test_your_data_notebooks_run_as_shipped(tmp_path, name, words):
-    assert words in (run_on_own_files(tmp_path, name) / "report.txt").read_text("utf-8")
+    report = (run_on_own_files(tmp_path, name) / "report.txt").read_text("utf-8")
+    assert words in report
+    if name == "calibrate_model":  # once from the fit, and once from the posterior
+        assert report.count("contacts and chance trade off") == 2
 
 
 def test_dynamics_from_a_workbook(tmp_path):
@@ -103,6 +114,32 @@ def test_calibration_of_a_model_file_to_a_fluview_export(tmp_path):
         fixed="b 1",
     )
     assert pd.read_csv(results / "parameters.csv")["best"][0] == pytest.approx(7, rel=0.02)
+    assert pd.read_csv(results / "posterior_samples.csv")["a"].median() == pytest.approx(7, 0.02)
+    report = (results / "report.txt").read_text("utf-8")
+    assert report.startswith("Read ")
+    assert "normal errors were assumed" in report
+    calls = re.search(r"normal noise, ([\d,]+) calls", report)[1]
+    assert int(calls.replace(",", "")) <= 500  # the default budget
+
+
+@pytest.mark.parametrize(
+    ("weeks", "values", "words"),
+    [
+        (12, {}, "of ReportedInfluenza"),
+        (81, {}, "There is none: ReportedInfluenza takes at most 80 weeks"),
+        (12, {"posterior_budget": -1}, "It was skipped"),
+    ],
+)
+def test_the_posterior_of_weekly_counts_with_no_model(tmp_path, weeks, values, words):
+    cases = 10 + 200 * np.exp(-((np.arange(weeks) - 6) ** 2) / 8)
+    pd.DataFrame({"week": range(weeks), "cases": cases.round()}).to_csv(
+        tmp_path / "cases.csv", index=False
+    )
+    results = run_on_own_files(tmp_path, "calibrate_model", data="cases.csv", budget=30, **values)
+    report = (results / "report.txt").read_text("utf-8")
+    assert report.startswith("Read ")
+    assert words in report
+    assert (results / "posterior.png").exists() == ("90% intervals" in report)
 
 
 def test_a_wheel_runs_outside_the_checkout(tmp_path):

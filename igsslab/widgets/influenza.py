@@ -111,8 +111,8 @@ class InfluenzaPanel(Panel):
         controls = [
             *(self._control(name, widget, self._inputs_changed) for name, widget in inputs.items()),
             self._control("budget", budget),
-            self._band_button(),
             self._start_button("calibrate", "Calibrate", self._calibrate),
+            self._band_button(),
             self._notes,
         ]
         player = parts.player(week, step=1, milliseconds=350)
