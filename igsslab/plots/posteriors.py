@@ -8,6 +8,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from igsslab.methods.calibration.misfit import long_misses
 from igsslab.methods.posterior.result import Posterior
 from igsslab.plots.figure import Plot
 from igsslab.plots.marks import date_axis, legend_below, letter_panels, log_axis
@@ -38,8 +39,7 @@ def posterior(found: Posterior, parameters: list[str] | None = None) -> Plot:
     bands = top.subplots(1, len(series), squeeze=False)[0]
     for axes, name in zip(bands, series, strict=True):
         _draw_prediction(axes, found, name)
-    verdict = "The model fits" if found.fits else "The model does not fit"
-    bands[0].set_title(verdict + _left_out(len(series), found.observed.shape[1], "series"))
+    bands[0].set_title(_verdict(found) + _left_out(len(series), found.observed.shape[1], "series"))
     legend_below(top, bands[0])
 
     grid = bottom.subplots(len(names), len(names), squeeze=False)
@@ -58,6 +58,12 @@ def posterior(found: Posterior, parameters: list[str] | None = None) -> Plot:
     bottom.suptitle(" ")  # room for that title, which is wider than its panel
     letter_panels([bands[0], grid[0, 0]])
     return plot
+
+
+def _verdict(found: Posterior) -> str:
+    if not found.fits:
+        return "The model does not fit"
+    return "The model may not fit" if long_misses(found.observed, found.runs) else "The model fits"
 
 
 def _left_out(shown: int, total: int, noun: str) -> str:
@@ -106,10 +112,18 @@ def _draw_samples(axes: Axes, found: Posterior, x: str, y: str) -> None:
             low, high = low - 0.5, high + 0.5
         if name in found.logarithmic and high > 10 * low:
             log_axis(axis)
-            axis.get_major_locator().set_params(subs=(1,), numticks=4)
-            axis.set_major_formatter(lambda value, _: f"1e{np.log10(value):.0f}")
+            # Within two decades, the powers of ten alone may give a single tick.
+            multiples = (1,) if high > 100 * low else (1, 3)
+            axis.get_major_locator().set_params(subs=multiples, numticks=4)
+            axis.set_major_formatter(_short_number)
         else:
             axes.set(**{f"{axis.axis_name}scale": "linear"})
             axis.set_major_locator(MaxNLocator(3, integer=whole, min_n_ticks=1 if whole else 2))
         if low < high:
             axes.set(**{f"{axis.axis_name}lim": (low, high)})
+
+
+def _short_number(value: float, _position: int) -> str:
+    if 0.01 <= value <= 1000:
+        return f"{value:g}"
+    return np.format_float_scientific(value, 0, trim="-", exp_digits=1).replace("+", "")

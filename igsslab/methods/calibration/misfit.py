@@ -29,6 +29,7 @@ NEGLIGIBLE = 0.02  # residuals this small beside the data's spread come from the
 FEWEST_ROWS = 8  # for a pattern to show
 SHORT_TOLERANCE = 0.1  # with fewer rows, the relative error that still counts as a fit
 MOST_PLACES = 3  # named in a note
+LONG_MISS = 3  # rows together beyond every run, which are worth a note even if the model passes
 
 
 class Verdict(NamedTuple):
@@ -44,7 +45,7 @@ def judge_fit(observed: pd.DataFrame, runs: np.ndarray) -> Verdict:
     for at, (_, values) in enumerate(observed.items()):
         seen = values.notna().to_numpy()
         series.append((values[seen], runs[:, seen, at]))
-    noisy = [np.ptp(own, axis=0).max() > 1e-9 * abs(own).max() for _, own in series]
+    noisy = [_vary(own) for _, own in series]
     places = []
     for (values, own), is_noisy in zip(series, noisy, strict=True):
         data = values.to_numpy()
@@ -67,6 +68,36 @@ def judge_fit(observed: pd.DataFrame, runs: np.ndarray) -> Verdict:
             f"so it counts as fitting if it is within {SHORT_TOLERANCE:.0%} of the data."
         )
     return Verdict(not places, notes)
+
+
+def long_misses(observed: pd.DataFrame, runs: np.ndarray) -> list[str]:
+    """A caution for a model that passed, though the data leave its runs for several rows together.
+
+    A few wild runs, such as outbreaks that die out, widen every measure of distance so much that a
+    wrong model can pass. Arguments are as in `judge_fit`.
+    """
+    places = []
+    for at, (name, column) in enumerate(observed.items()):
+        values, own = column.dropna(), runs[:, column.notna().to_numpy(), at]
+        if not _vary(own):
+            continue
+        sides = np.sign(values - values.clip(own.min(axis=0), own.max(axis=0))).to_numpy()
+        for side, group in groupby(range(len(values)), sides.__getitem__):
+            rows = list(group)
+            if side and len(rows) >= LONG_MISS:
+                series = f"in {name}, " if observed.shape[1] > 1 else ""
+                where = "above" if side > 0 else "below"
+                places.append(f"{series}{_name_rows(values.index[rows])} {where} every run")
+    if not places:
+        return []
+    return [
+        f"The model passed the check, but {', and '.join(places[:MOST_PLACES])}. Its runs differ "
+        "too much to rule out chance, so look at the band before you trust it."
+    ]
+
+
+def _vary(runs: np.ndarray) -> bool:
+    return bool(np.ptp(runs, axis=0).max() > 1e-9 * abs(runs).max())
 
 
 def _unlike_the_runs(data: np.ndarray, runs: np.ndarray, chance: float) -> bool:

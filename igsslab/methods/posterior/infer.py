@@ -13,7 +13,7 @@ import pandas as pd
 from igsslab.errors import InputError, ModelError, one_of, whole_number
 from igsslab.methods.calibration.alignment import Aligned
 from igsslab.methods.calibration.fit import failure_notes
-from igsslab.methods.calibration.misfit import Verdict, judge_fit
+from igsslab.methods.calibration.misfit import Verdict, judge_fit, long_misses
 from igsslab.methods.calibration.objective import Model, check_model
 from igsslab.methods.calibration.observations import read_observations
 from igsslab.methods.calibration.short_runs import alignment_notes
@@ -142,7 +142,8 @@ class _Inference:
 
         verdict = self._judge_noise(judge_fit(observed, runs), spreads)
         history = self._calls.history
-        notes = list(verdict.notes)
+        notes = long_misses(observed, runs) if verdict.fits else []
+        notes += verdict.notes
         if draws.doubt:
             notes.append(f"The budget was too small to trust this posterior: {draws.doubt}.")
         notes += parameter_notes(self._priors, points)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, number
+from igsslab.methods.calibration.misfit import long_misses
 from igsslab.methods.result import Result, as_html
 
 BAND = ["low", "median", "high"]
@@ -109,7 +110,8 @@ class Posterior(Result):
         )
         table = _intervals(pd.concat([self.samples, self.noise], axis=1), 0.9)
         opening = [" ".join(self.reading)] if self.reading else []
-        verdict = ["The data are like the fitted model's runs."] if self.fits else []
+        fits_plainly = self.fits and not long_misses(self.observed, self.runs)
+        verdict = ["The data are like the fitted model's runs."] if fits_plainly else []
         notes = [note for note in self.notes if note not in self.reading]
         return [*opening, headline, table, *verdict, *notes]
 

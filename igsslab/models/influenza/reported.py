@@ -25,6 +25,7 @@ WEEKS_BETWEEN_CHANGES = 2
 CHANGE_SD = 0.2  # of the logarithm of transmission, from one change to the next
 DISPERSIONS = (0.03, 0.5)
 NEEDED = ("reproduction", "immune", "initial", "reporting", "background", "dispersion")
+MOST_WEEKS = 80  # which keeps the parameters below the 50 that an inference takes
 SHARES = ("immune", "initial")
 
 
@@ -93,7 +94,11 @@ class ReportedInfluenza:
     infectious_days: float = 3.0
 
     def __post_init__(self) -> None:
-        whole_number("weeks", self.weeks, most=80)
+        if whole_number("weeks", self.weeks) > MOST_WEEKS:
+            raise InputError(
+                f"ReportedInfluenza takes at most {MOST_WEEKS} weeks, not {self.weeks}. "
+                "Fit one season at a time."
+            )
         number("latent_days", self.latent_days, least=1)
         number("infectious_days", self.infectious_days, least=1)
 

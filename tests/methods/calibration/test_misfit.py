@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import igsslab
-from igsslab.methods.calibration.misfit import judge_fit
+from igsslab.methods.calibration.misfit import judge_fit, long_misses
 
 WEEKS = pd.RangeIndex(33, name="week")
 WAVE = 20 + 200 * np.exp(-(((np.arange(33) - 16) / 5) ** 2))
@@ -54,3 +54,12 @@ def test_a_parameter_that_sets_the_noise_gets_a_warning(seed):
 def test_a_large_named_row_does_not_hide_a_small_one(week, fits):
     data = pd.DataFrame({"observed": {"peak": 500.0, "peak_week": 5.0}})
     assert judge_fit(data, np.tile([[505], [week]], (5, 1, 1))).fits == fits
+
+
+def test_a_miss_that_wild_runs_hide_is_still_named():
+    runs = np.random.default_rng(0).poisson(WAVE[:, None], (60, 33, 1))
+    runs[:3, :5] *= 100
+    data = pd.DataFrame({"cases": WAVE}, WEEKS)
+    assert long_misses(data, runs) == []
+    data.loc[15:18] += 60
+    assert "weeks 15 to 18 are above every run" in long_misses(data, runs)[0]
