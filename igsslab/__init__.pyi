@@ -33,9 +33,12 @@ from .methods.rules.search import discover_rules as discover_rules
 from .methods.rules.search import score_rules as score_rules
 from .methods.run_search import interrupted as interrupted
 from .methods.run_search import load as load
+from .methods.sensitivity.analyse import sensitivity as sensitivity
+from .methods.sensitivity.result import Sensitivity as Sensitivity
 from .methods.stored import stored as stored
 from .methods.sweeps.sweep import sweep as sweep
 from .methods.town import build_town as build_town
+from .models.adapters.load import load_model as load_model
 from .models.adapters.python_file import load_function as load_function
 from .models.rule import Rule as Rule
 from .optimizers.pso import Swarm as Swarm

@@ -29,6 +29,6 @@ def example_data(name: str) -> Path:
     files = {
         path.stem: path
         for path in sorted(bundled("data").iterdir())
-        if path.suffix in (".csv", ".py")
+        if path.suffix in (".csv", ".py", ".mdl")
     }
     return files[one_of("example", name, files)]

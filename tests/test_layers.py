@@ -13,7 +13,7 @@ import igsslab
 
 PACKAGE = Path(igsslab.__file__).parent
 LAYERS = [
-    {"errors", "plot_registry", "version"},
+    {"errors", "plot_registry", "table_reader", "version"},
     {"cores"},
     {"bundled", "kernels", "seeds"},
     {"models", "optimizers", "runs", "tables"},
@@ -103,6 +103,7 @@ def test_every_library_that_is_imported_is_declared():
     settings = (Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8")
     declared = set(map(distribution, tomllib.loads(settings)["project"]["dependencies"]))
     optional = {("cluster.py", "distributed"), ("result.py", "arviz")}  # extras
+    optional.add(("system_dynamics.py", "pysd"))
     providers, undeclared = metadata.packages_distributions(), set()
     for file in PACKAGE.rglob("*.py"):
         modules = {name.split(".")[0] for name in imported_names(file)}

@@ -66,6 +66,10 @@ STORED_CLASSES = {
         "methods.posterior.result.Posterior",
         f"{_RESULT} samples noise fits notes observed runs history calls logarithmic reading",
     ),
+    "Sensitivity": StoredClass(
+        "methods.sensitivity.result.Sensitivity",
+        f"{_RESULT} table noise over_time output summary calls run_notes",
+    ),
     "StockFlow": StoredClass(
         "models.stockflow.model.StockFlow",
         "stocks flows auxiliaries parameters constants inputs held start stop step method time",

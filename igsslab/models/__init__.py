@@ -1,4 +1,4 @@
-"""Simulators, compiled with Numba."""
+"""Simulators, compiled with Numba, and adapters for other people's models."""
 
 import lazy_loader
 

@@ -1,6 +1,9 @@
 # The public names. Each is imported when it is first used.
 
 from . import mapk as mapk
+from .adapters.command import from_command as from_command
+from .adapters.file_model import FileModel as FileModel
+from .adapters.mesa_model import from_mesa as from_mesa
 from .coagulation.model import Coagulation as Coagulation
 from .delegation import Log as Log
 from .delegation import Orders as Orders

@@ -1,6 +1,7 @@
 # The public names. Each is imported when it is first used.
 
 from .causal_loops import causal_loop_diagram as causal_loop_diagram
+from .effects import parameter_effects as parameter_effects
 from .equations import dynamics as dynamics
 from .figure import Plot as Plot
 from .fit import calibration as calibration

@@ -86,7 +86,8 @@ class Runner:
         self.patience: float = PATIENCE
         self.cautions: tuple[str, ...] = folder.cautions if folder else ()
 
-        self._pool = Pool(workers, time_limit)
+        starts_programs = getattr(description.inputs.get("model"), "starts_programs", False)
+        self._pool = Pool(workers, time_limit, starts_programs)
         self._cleanup = contextlib.ExitStack()
         self._folder = folder
         self._repeats = RepeatCheck(folder, time_limit is not None) if folder else None

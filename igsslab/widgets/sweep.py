@@ -16,6 +16,7 @@ from igsslab import plots
 from igsslab.errors import InputError
 from igsslab.methods.calibration.bounds import Bound, read_bounds
 from igsslab.methods.calibration.objective import Model, check_model
+from igsslab.methods.reporting import can_be_asked
 from igsslab.methods.sweeps.sweep import sweep
 from igsslab.models import Influenza
 from igsslab.plots.export import write_csv
@@ -64,6 +65,13 @@ def _rounded_value(bound: Bound, share: float) -> float:
     return round(value, 3 - math.floor(math.log10(magnitude)))
 
 
+def _usual_value(model: Model, name: str, bound: Bound) -> float:
+    """The parameter's value in the model's file, or else the middle of its range."""
+    if can_be_asked(model) and name in (defaults := getattr(model, "parameters", {})):
+        return defaults[name]
+    return _rounded_value(bound, 0.5)
+
+
 class SweepPanel(Panel):
     """Choose one or two parameters and their ranges, and watch lines or a heat map fill in.
 
@@ -73,7 +81,7 @@ class SweepPanel(Panel):
         model: A function `(parameters, seed)`. By default the influenza model.
         ranges: The parameters on offer, as `calibrate` takes its bounds.
         fixed: Further parameters. One that is also in `ranges` is held here when it is not swept,
-            and otherwise in the middle of its range.
+            and otherwise at its value in the model's file, or in the middle of its range.
         labels: Names with units, for any parameter or output.
         seed: The seed of the sweep.
         workers: Where the runs take place, as in `sweep`.
@@ -105,7 +113,8 @@ class SweepPanel(Panel):
             raise InputError("Give your model's parameters, like ranges={'rate': (0, 1)}.")
         self._model = model
         self._bounds = read_bounds(ranges)
-        self._fixed = check_model(model, (), fixed, ())
+        not_fixed = [name for name in self._bounds if name not in (fixed or {})]
+        self._fixed = check_model(model, not_fixed, fixed, ())
         self._labels = dict(labels or {})
         self._seed = seed
         self._run_options: dict[str, Any] = {"workers": workers, "time_limit": time_limit}
@@ -130,7 +139,7 @@ class SweepPanel(Panel):
             high = self._number_box(f"{axis}_to", "To", 0, width="50%")
             controls.append(ipw.HBox([low, high]))
         for label, name in parameters:
-            value = self._fixed.get(name, _rounded_value(self._bounds[name], 0.5))
+            value = self._fixed.get(name, _usual_value(self._model, name, self._bounds[name]))
             controls.append(self._number_box(f"held_{name}", f"Hold {label} at", value))
 
         output = self._view_control("output", parts.choice("Output", []), self._draw)

@@ -36,6 +36,8 @@ def check_model(
         raise InputError(f"{both[0]} is both varied and fixed. Keep it in one.")
     if taken := [name for name in varied if name in reserved]:
         raise InputError(f"The result has a column {taken[0]!r} of its own. Rename the parameter.")
+    if hasattr(model, "check_parameters"):  # so that a misspelt name does not fail every call
+        model.check_parameters([*varied, *(fixed or {})])
     return dict(fixed or {})
 
 

@@ -25,6 +25,7 @@ from igsslab.methods.calibration.short_runs import (
     full_run,
     short_model_as_bad_input,
 )
+from igsslab.methods.reporting import at_observed_times
 from igsslab.methods.run_search import Options, run_search
 from igsslab.optimizers.annealing import Annealing
 from igsslab.optimizers.box import BoxSearch, Cube
@@ -118,8 +119,8 @@ def calibrate(
     """
     limits = read_bounds(bounds)
     fixed = check_model(model, limits, fixed, HISTORY_COLUMNS)
-    observations = read_observations(observed, time)
-    objective = Objective(model, limits, fixed, observations, Loss(loss, observations.table))
+    reporting, observations = at_observed_times(model, read_observations(observed, time), fixed)
+    objective = Objective(reporting, limits, fixed, observations, Loss(loss, observations.table))
     name = "pso" if isinstance(method, Swarm) else one_of("method", method, METHODS)
     shares = _split_budget(budget, fresh_runs, explore, len(limits))
     settings = {

@@ -26,6 +26,7 @@ from igsslab.methods.posterior.priors import Priors, read_priors
 from igsslab.methods.posterior.result import Posterior
 from igsslab.methods.posterior.rounds import learn_posterior
 from igsslab.methods.posterior.sampler import Draws
+from igsslab.methods.reporting import at_observed_times
 from igsslab.methods.run_search import Options, run_search
 from igsslab.runs.journal.description import RunDescription, plain_values
 from igsslab.runs.journal.run_folder import RunDir
@@ -88,9 +89,9 @@ def infer_parameters(
     """
     checked = read_priors(priors)
     fixed = check_model(model, checked.by_name, fixed, HISTORY_COLUMNS)
-    observations = read_observations(observed, time)
+    reporting, observations = at_observed_times(model, read_observations(observed, time), fixed)
     seen = observations.table.notna().to_numpy()
-    simulator = Simulator(model, fixed, observations, seen, observations.table.to_numpy()[seen])
+    simulator = Simulator(reporting, fixed, observations, seen, observations.table.to_numpy()[seen])
     if noise is not None:
         one_of("noise", noise, SPREADS)
     if budget is None:

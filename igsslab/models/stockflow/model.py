@@ -5,7 +5,7 @@ from __future__ import annotations
 import graphlib
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -15,6 +15,7 @@ import pandas as pd
 import sympy
 
 from igsslab.errors import InputError, number, one_of, positive
+from igsslab.models.reporting import checked_times
 from igsslab.models.stockflow.diagram import Diagram, polarity
 from igsslab.models.stockflow.expressions import as_expression, compile_expression, latex_name
 from igsslab.models.stockflow.kernel import evaluate
@@ -186,6 +187,55 @@ class StockFlow:
             A table with a row per time and a column per stock. It is NaN once the run diverges.
         """
         return self._simulation(initial, parameters, inputs).run(self._settings, times)
+
+    def __call__(
+        self,
+        parameters: Mapping[str, float] | None = None,
+        seed: int = 0,
+        *,
+        times: Any = None,
+        outputs: Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Run the model as `sweep`, `calibrate` and the other jobs do.
+
+        Args:
+            parameters: Values for its parameters or constants. A stock's name sets its start.
+            seed: Not used, as the model is not random.
+            times: The increasing times at which to report. The run still begins at `start`.
+            outputs: The stocks to report. By default all.
+
+        Returns:
+            A table with a row per time and a column per stock.
+        """
+        given = dict(parameters or {})
+        self.check_parameters(given)
+        initial = {name: given.pop(name) for name in self.stocks if name in given}
+        if times is None:
+            table = self.simulate(None, initial, parameters=given)
+        else:
+            times = checked_times(times, self.start)
+            table = self.simulate(np.union1d(self.start, times), initial, parameters=given)
+            table = table.iloc[-len(times) :]
+        return table if outputs is None else table[list(outputs)]
+
+    def check_parameters(self, names: Iterable[str]) -> None:
+        """Refuse any name that is not a parameter, a constant or a stock. Jobs call this first.
+
+        Args:
+            names: The parameters that the calls will be given.
+        """
+        for name in names:
+            one_of("parameter", name, [*self.parameters, *self.constants, *self.stocks])
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the columns that a run returns."""
+        return tuple(self.stocks)
+
+    @property
+    def time_unit(self) -> str:
+        """The name of the time axis, or the unit in its brackets, as in "date (weeks)"."""
+        return self.time.rpartition("(")[2].removesuffix(")")
 
     def rates(self, states: pd.DataFrame) -> pd.DataFrame:
         """Compute how fast each stock changes.

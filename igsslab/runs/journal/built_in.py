@@ -57,6 +57,8 @@ def identifying_attributes(value: Any, attributes: dict[str, Any]) -> dict[str, 
     found = {name: item for name, item in attributes.items() if name not in ignored}
     if is_influenza(value):
         found |= {name: getattr(value, name) for name in _DISEASE_SETTINGS}
+    if hasattr(base, "file_digests"):  # a command, which reads its files anew in each call
+        found["files"] = value.file_digests()
     return found
 
 

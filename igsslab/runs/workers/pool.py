@@ -25,6 +25,7 @@ Workers: TypeAlias = int | futures.Executor | Any | None  # Any stands for a Das
 
 # A rule of thumb: enough queued jobs that the threads keep working while the progress is drawn.
 JOBS_PER_THREAD = 64
+A_YEAR = 365 * 86_400.0  # seconds, as a time limit that no call meets
 
 
 class Pool:
@@ -35,7 +36,9 @@ class Pool:
     `workers` or a time limit. Our own processes are each driven by one thread.
     """
 
-    def __init__(self, workers: Workers, time_limit: float | None) -> None:
+    def __init__(
+        self, workers: Workers, time_limit: float | None, starts_programs: bool = False
+    ) -> None:
         self._time_limit = None if time_limit is None else positive("time_limit", time_limit)
         self._workers_given = workers is not None
         self._thread_count = 1
@@ -58,6 +61,11 @@ class Pool:
                 "workers must be a whole number, a concurrent.futures executor or a Dask client, "
                 f"not {workers!r:.80}."
             )
+        # An interrupt does not reach a thread or a Dask worker, so a program that it started would
+        # run on. With a time limit they run the model in a process of ours, which is killed.
+        on_dask = (dask and isinstance(workers, dask.Client)) or environment.scheduler()
+        if starts_programs and (self._users_threads or on_dask):
+            self._time_limit = self._time_limit or A_YEAR
 
     def share(self, value: Any) -> None:
         """Send this input to each worker once, however many tasks refer to it."""

@@ -1,0 +1,1 @@
+"""Which parameters matter, by the methods of Sobol and of Morris."""
