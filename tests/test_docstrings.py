@@ -11,6 +11,7 @@ PACKAGES = [igsslab, igsslab.models, igsslab.models.mapk, igsslab.plots, igsslab
 JOBS = [
     *("abstract_agents", "calibrate", "discover_rules", "infer_dynamics", "observe_rules"),
     *("infer_parameters", "score_rules", "sweep", "read_series", "read_table"),
+    *("load_model", "sensitivity"),
 ]
 MODELS = [
     "AgentNetwork",

@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import functools
 import threading
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from igsslab.errors import InputError, number
+from igsslab.errors import InputError
 from igsslab.models.adapters.digests import file_digest
 from igsslab.models.adapters.names import find_name
 from igsslab.models.reporting import checked_times
@@ -41,8 +42,8 @@ class Engine(Protocol):
     """
 
     parameters: dict[str, float]
-    settable: Collection[str]
-    computed: Collection[str]
+    settable: set[str]
+    computed: set[str]
     outputs: list[str]
     start: float
     stop: float | None
@@ -62,6 +63,8 @@ class Engine(Protocol):
 class Source(Protocol):
     """All that a process needs to load a model. It is hashable, and can be pickled."""
 
+    def __hash__(self) -> int: ...
+
     def load(self) -> Engine:
         """Have the library load the model."""
 
@@ -79,6 +82,13 @@ def _engine(source: Source, digests: tuple[str | None, ...]) -> Engine:
 def _column_names(outputs: tuple[str, ...]) -> pd.Index:
     """Making an index of text takes longer than making the rest of a table, so it is kept."""
     return pd.Index(outputs)
+
+
+def _number(name: str, value: Any) -> float:
+    """Return a parameter's value. Infinity is allowed, as a way to switch a term off."""
+    if not isinstance(value, Real | np.bool_):
+        raise InputError(f"{name} must be a number, not {value!r:.80}.")
+    return float(value)
 
 
 class FileModel:
@@ -152,7 +162,7 @@ class FileModel:
         engine = self._engine
         given = {} if parameters is None else dict(parameters)
         names = self._parameter_names(given)
-        values = {name: number(name, given[spelling]) for name, spelling in names.items()}
+        values = {name: _number(name, given[spelling]) for name, spelling in names.items()}
         times = self.times if times is None else checked_times(times, engine.start)
         columns = self.outputs if outputs is None else self._output_names(outputs)
         with _RUNNING:

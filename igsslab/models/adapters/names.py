@@ -24,17 +24,18 @@ def find_name(what: str, name: object, known: Collection[str]) -> str:
 def unknown_name(what: str, name: object, known: Collection[str]) -> InputError:
     """Return the error for a name that the model lacks, with the nearest names that it has."""
     wanted = _plain(name)
+    listed = sorted(known)
     spellings = {_plain(each) for each in known}
     close = difflib.get_close_matches(wanted, spellings)
-    nearest = [each for spelling in close for each in known if _plain(each) == spelling]
+    nearest = [each for spelling in close for each in listed if _plain(each) == spelling]
     # One element of an array, or one reaction's own constant, may be meant.
-    nearest += [each for each in known if wanted in re.split(r"[.\[]", _plain(each))]
+    nearest += [each for each in listed if wanted in re.split(r"[.\[]", _plain(each))]
     if nearest:
         offered = " or ".join(map(repr, list(dict.fromkeys(nearest))[:MOST_LISTED]))
         return InputError(f"Unknown {what} {name!r}. Did you mean {offered}?")
-    listed = ", ".join(list(known)[:MOST_LISTED]) or "none"
+    first = ", ".join(listed[:MOST_LISTED]) or "none"
     more = f", and {len(known) - MOST_LISTED:,} more" if len(known) > MOST_LISTED else ""
-    return InputError(f"Unknown {what} {name!r}. The model has: {listed}{more}.")
+    return InputError(f"Unknown {what} {name!r}. The model has: {first}{more}.")
 
 
 def _plain(name: object) -> str:

@@ -10,7 +10,7 @@ import contextlib
 import random
 import tempfile
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +23,7 @@ import numpy as np
 from igsslab.errors import InputError
 from igsslab.models.adapters.extras import import_extra
 
+ROUNDING = 1e-9  # a stock that is drained exactly may end this far below 0; a rule of thumb
 _CONTROLS = ("initial_time", "final_time", "time_step", "saveper")
 
 Labels = tuple[str, ...]  # an element's subscripts, which are none for a plain number
@@ -65,14 +66,15 @@ class PysdEngine:
             "random" in code or ".rvs(" in code for _, code in translation.modules
         )
         self._warned: set[str] = set()
+        self._was_cut_short = False
         self._elements: dict[str, _Element] = {}
         self._defaults: dict[str, Any] = {}  # each constant's number or array, by its Python name
         self.parameters: dict[str, float] = {}
-        self.settable: dict[str, None] = {}  # a set that keeps its order
+        self.settable: set[str] = set()
         with self._seeded(0), self._each_warning_once():
             self._import()
             self.outputs = self._list_variables()
-        self.computed = set(self.outputs) - set(self.settable)
+        self.computed = set(self.outputs) - self.settable
 
         time = self._model.time
         self.start = float(time.initial_time())
@@ -141,7 +143,7 @@ class PysdEngine:
             if (stocks := _stocks_of(model, variable))
         }
         self._changed: set[str] = set()
-        self._was_cut_short = False
+        _warn_when_a_stock_overdraws(model, self._stocks)
 
     def _list_variables(self) -> list[str]:
         """Note every element and default. Return their names: stocks first, and constants last."""
@@ -169,7 +171,7 @@ class PysdEngine:
                 if is_constant or starts_at_number:
                     self.parameters[element] = number
                 if is_constant or is_stock or variable in _CONTROLS:
-                    self.settable[element] = None
+                    self.settable.add(element)
                 if is_stock:
                     stocks.append(element)
                 elif is_constant or variable in _CONTROLS:
@@ -254,6 +256,31 @@ def _stocks_of(model: Any, variable: str) -> list[tuple[Any, Callable[[], Any]]]
     return [(stock, stock.init_func) for stock in stocks]
 
 
+def _warn_when_a_stock_overdraws(model: Any, stocks: Mapping[str, list[Any]]) -> None:
+    """Watch the non-negative stocks that share a flow with another stock.
+
+    When such a stock runs empty, Stella cuts its outflows. PySD only holds the stock at 0.
+    """
+    integrators = [(name, stock) for name, parts in stocks.items() for stock, _ in parts]
+    flows = {stock: model._dependencies[stock.py_name]["step"] for _, stock in integrators}
+    uses = Counter(flow for names in flows.values() for flow in names)
+    for name, stock in integrators:
+        shares_a_flow = any(uses[flow] > 1 for flow in flows[stock])
+        if shares_a_flow and type(stock).__name__ == "NonNegativeInteg":
+            stock.update = partial(_watched_update, stock.update, getattr(model.components, name))
+
+
+def _watched_update(update: Callable[[Any], None], variable: Any, state: Any) -> None:
+    lowest = state if isinstance(state, float) else np.min(state)
+    if lowest < -ROUNDING:
+        warnings.warn(
+            f"{variable.name!r} ran empty. PySD holds it at 0, but unlike Stella it does not cut "
+            "the outflows, so other stocks may get too much. Limit them with MIN in the model.",
+            stacklevel=1,
+        )
+    update(state)
+
+
 def _labels_in(value: Any) -> list[Labels]:
     """The subscripts of each element of a number or an xarray, in the order of its memory."""
     axes = [map(str, value.coords[name].values) for name in getattr(value, "dims", ())]
@@ -284,7 +311,8 @@ def _as_columns(frame: Any, elements: list[_Element]) -> np.ndarray:
         numbers = np.array([np.asarray(array, float).ravel() for array in arrays])
         for labels, column in zip(_labels_in(arrays[0]), numbers.T, strict=True):
             columns[variable, labels] = column
-    # PySD reports an array of one element as a plain number.
-    return np.column_stack(
-        [columns.get(element, columns.get((element.variable, ()))) for element in elements]
-    )
+    picked = []
+    for variable, labels in elements:
+        is_plain = (variable, ()) in columns  # PySD reports an array of one element as a number
+        picked.append(columns[variable, () if is_plain else labels])
+    return np.column_stack(picked)

@@ -73,7 +73,7 @@ class SbmlEngine:
             for name, selection in self._selections.items()
             if name not in self.computed
         }
-        self.settable = self.parameters.keys()
+        self.settable = set(self.parameters)
         by_events = [each.get("variable") for each in document.iterfind(".//{*}eventAssignment")]
         changing = [*species, *self._runner.getRateRuleIds(), *assigned, *by_events]
         self.outputs = [name for name in dict.fromkeys(changing) if name in self._selections]

@@ -138,6 +138,14 @@ def test_another_integration_method_is_not_ignored_in_silence(tmp_path):
         load_model(edited(tmp_path, "tank.stmx", '"Euler"', '"RK4"'))
 
 
+def test_a_flow_out_of_an_empty_stock_is_not_passed_on_in_silence(tmp_path):
+    sea = '<stock name="Sea"><eqn>0</eqn><inflow>draining</inflow></stock><flow '
+    model = load_model(edited(tmp_path, "tank.stmx", "<flow ", sea))
+    assert model({"Drain Rate": 1})["Sea"].iloc[-1] == 8
+    with pytest.warns(UserWarning, match="'Water Level' ran empty"):
+        model({"Drain Rate": 2})
+
+
 @pytest.mark.parametrize(
     ("module", "name", "command"),
     [("pysd", "tank.stmx", "pysd"), ("roadrunner", "dosing.xml", "libroadrunner")],
