@@ -74,7 +74,9 @@ class SbmlEngine:
             if name not in self.computed
         }
         self.settable = set(self.parameters)
-        by_events = [each.get("variable") for each in document.iterfind(".//{*}eventAssignment")]
+        by_events = [
+            each.get("variable", "") for each in document.iterfind(".//{*}eventAssignment")
+        ]
         changing = [*species, *self._runner.getRateRuleIds(), *assigned, *by_events]
         self.outputs = [name for name in dict.fromkeys(changing) if name in self._selections]
 
