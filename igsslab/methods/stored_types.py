@@ -54,7 +54,7 @@ STORED_CLASSES = {
     "Dynamics": StoredClass(
         "methods.dynamics.result.Dynamics",
         f"{_RESULT} model fits error constants front alternatives conserved checks diagram notes "
-        "observed simulated reading",
+        "observed simulated reading hidden flows draws",
     ),
     "Fit": StoredClass(
         "methods.calibration.fit.Fit",

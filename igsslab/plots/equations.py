@@ -28,7 +28,7 @@ def dynamics(system: Dynamics) -> Plot:
     Returns:
         The figure, with the tables `runs` (the data beside the simulation) and `front`.
     """
-    stocks = list(system.model.stocks)
+    stocks = [*system.flows, *system.model.stocks]
     runs = list(zip(system.observed, system.simulated, strict=True))
     table = pd.concat(
         observed.join(simulated.add_suffix(" (model)")).assign(run=number)
@@ -43,11 +43,17 @@ def dynamics(system: Dynamics) -> Plot:
     for axes, stock in zip(stock_panels, stocks, strict=True):
         for index, (observed, simulated) in enumerate(runs):
             label = f"Observed, run {index + 1}" if name_each_run else "Observed"
+            if stock in system.hidden:
+                axes.plot(simulated[stock], "--", color=colour(index), lw=1.2)
+                continue
             axes.plot(
                 observed[stock], marker(index), color=colour(index), ms=2.5, alpha=0.7, label=label
             )
             axes.plot(simulated[stock], color=INK, lw=1, label="Model")
-        axes.set(xlabel=system.model.time, ylabel=stock)
+        axes.set(
+            xlabel=system.model.time,
+            ylabel=f"{stock} (hidden)" if stock in system.hidden else stock,
+        )
     _draw_front(front, system.front)
     letter_panels([*stock_panels, front])
     legend_below(plot, stock_panels[0], front)

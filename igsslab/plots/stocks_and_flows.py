@@ -16,8 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Patch, Polygon, Rectangle
 
 from igsslab.models.stockflow.diagram import Diagram
+from igsslab.models.stockflow.pipe_layout import Port, flow_ends, order_stocks, route_flows
 from igsslab.plots.figure import Plot
-from igsslab.plots.pipe_layout import Port, flow_ends, order_stocks, route_flows
 from igsslab.plots.sketch import (
     LINE_LENGTH,
     Places,

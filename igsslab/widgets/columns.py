@@ -21,6 +21,7 @@ from igsslab.widgets import parts
 ROLES = {
     "time": "time",
     "stock": "stock",
+    "flow (new cases, sales)": "flow",
     "outside input": "input",
     "name of the run": "run",
     "left out": "unused",
@@ -113,16 +114,23 @@ class Columns(ipw.VBox):
         return [name for name, dropdown in self._roles.items() if dropdown.value == role]
 
     def arguments(self) -> dict[str, Any]:
-        """The roles as arguments of `infer_dynamics`: `time`, `stocks`, `run` and `inputs`."""
+        """The roles as arguments of `infer_dynamics`: `time`, `stocks`, `flows` and so on."""
         times = self._with_role("time")
         runs = self._with_role("run")
         stocks = self._with_role("stock")
-        if len(times) != 1 or len(runs) > 1 or not stocks:
+        flows = self._with_role("flow")
+        if len(times) != 1 or len(runs) > 1 or not stocks + flows:
             raise InputError(
-                "Mark one column as the time, one or more as stocks, and at most one as the run."
+                "Mark one column as the time, one or more as stocks or flows, and at most one as "
+                "the run."
             )
         run = runs[0] if runs else None
-        others = {"run": run, "stocks": stocks, "inputs": self._with_role("input")}
+        others = {
+            "run": run,
+            "stocks": stocks + flows,
+            "flows": flows,
+            "inputs": self._with_role("input"),
+        }
         return {"time": times[0]} | {name: value for name, value in others.items() if value}
 
     def offer_links(self, variables: list[str], stocks: list[str]) -> None:

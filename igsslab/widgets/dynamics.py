@@ -42,6 +42,7 @@ LONGEST_NAME = 32  # characters in the title or the label of an axes
 READING_OPTIONS = ("dayfirst", "decimal", "sheet", "encoding")
 DATE_ORDERS = {"as the file shows": "", "day first": True, "month first": False}
 DECIMAL_MARKS = {"as the file shows": "", "a point": ".", "a comma": ","}
+HIDDEN_STOCKS = {"if the data need them": "", "none": 0, "one": 1, "two": 2}
 
 
 class DynamicsPanel(Panel):
@@ -110,6 +111,7 @@ class DynamicsPanel(Panel):
             self._control("upload", upload, self._load_upload),
             self._summary,
             self._columns,
+            self._control("hidden", parts.choice("Hidden stocks", HIDDEN_STOCKS)),
             ipw.HTML("Functions, beyond arithmetic"),
             parts.row(*functions),
             self._start_button("infer", "Infer", self._infer),
@@ -171,6 +173,8 @@ class DynamicsPanel(Panel):
         self._forget_model()
         roles: dict[str, Any] = {"run": None, "inputs": ()} | self._columns.arguments()
         self._data = read_runs(self._tables, **roles, constants={})
+        if self._data.lacking:  # draw no points for a column that a run does not have
+            self._data = self._data.with_lacking_unobserved()
         self._columns.offer_links(self._data.variables, self._data.stocks)
         self._summary.value = parts.paragraphs(self._describe_data())
         self._draw()
@@ -202,6 +206,8 @@ class DynamicsPanel(Panel):
         functions = [name for name in FUNCTIONS if self.controls[name].value]
         if functions:
             options["functions"] = [*ARITHMETIC, *functions]
+        if self.controls["hidden"].value != "":
+            options["hidden"] = self.controls["hidden"].value
         options["seed"] = self._seed
         search = call_code("igsslab.infer_dynamics", "tables", **options)
         self._start(
@@ -262,7 +268,7 @@ class DynamicsPanel(Panel):
 
     def _fit_picture(self) -> bytes:
         """A PNG with a panel for each variable and, after a search, one for the front."""
-        variables = self._data.variables
+        variables = self._data.variables + (self._system.hidden if self._system else [])
         count = len(variables) + 1 if self._system else len(variables)
         if count != self._panels_in_figure:
             self._figure = LiveFigure(panels=count, columns=min(count, 2), height=1.9)
@@ -281,10 +287,20 @@ class DynamicsPanel(Panel):
             return pd.DataFrame()
         run = self._data.runs[index]
         # A model holds starting values for the first run only. Other runs take the chosen model's.
-        start = None if index == 0 else self._system.simulated[index].iloc[0]
-        return self.model.simulate(run.index, start, inputs=run[self._data.inputs])
+        start = (
+            None if index == 0 else self._system.simulated[index].iloc[0][list(self.model.stocks)]
+        )
+        inputs = run[self._data.inputs]
+        return self.model.simulate(run.index, start, inputs=inputs, report=self._system.flows)
 
     def _draw_variable(self, axes: Axes, name: str, simulations: list[pd.DataFrame]) -> None:
+        if name not in self._data.variables:
+            for simulated in simulations:
+                axes.plot(simulated[name], "--", color=INK, lw=1)
+            axes.autoscale()
+            title = f"{cut(name, LONGEST_NAME)} (hidden)"
+            heading(axes, title, cut(self._data.time, LONGEST_NAME), "")
+            return
         for run, simulated in zip(self._data.runs, simulations, strict=True):
             axes.plot(run[name], "o", color=BLUE, ms=2, label="Observed")
             if name in simulated:

@@ -5,8 +5,8 @@ import pytest
 
 import igsslab
 from igsslab import plots
+from igsslab.models.stockflow.pipe_layout import FlowEnds, order_stocks, route_flows
 from igsslab.plots.marks import date_axis
-from igsslab.plots.pipe_layout import FlowEnds, order_stocks, route_flows
 
 
 def test_a_plot_saves_its_numbers_and_leaves_matplotlib_alone(small_target, tmp_path):

@@ -238,3 +238,12 @@ def test_an_unfinished_search_shows_its_best():
     igsslab.calibrate(decay, np.arange(12), BOUNDS, budget=2000, seed=1, progress=seen.append)
     assert (seen[0].calls, seen[0].total, seen[0].best) == (0, 2000, None)
     assert seen[-1].error == seen[-1].history["error"].min()
+
+
+def test_the_dynamics_panel_offers_flows_and_hidden_stocks():
+    times = np.arange(30.0)
+    noise = np.random.default_rng(0).normal(0, 0.1, 30)
+    panel = widgets.DynamicsPanel(pd.DataFrame({"t": times, "sales": 20 * 0.9**times + noise}))
+    panel.set(**{"role of sales": "flow"}, hidden=1)
+    system = panel.press("infer")
+    assert (system.flows, system.hidden, system.fits) == (["sales"], ["hidden1"], True)

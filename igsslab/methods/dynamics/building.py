@@ -25,8 +25,9 @@ def claim_name(wanted: str, taken: set[str]) -> str:
 def build_model(data: Data, initial: Iterable[float], **fields: Any) -> StockFlow:
     """A model with the time span and inputs of the first run, and these further fields."""
     first_run = data.runs[0]
+    starts = zip(data.stocks, map(float, initial), strict=True)
     return StockFlow(
-        stocks=dict(zip(data.stocks, map(float, initial), strict=True)),
+        stocks={name: start for name, start in starts if name not in data.flows},
         inputs=first_run[data.inputs],
         held=data.held,
         start=float(first_run.index[0]),

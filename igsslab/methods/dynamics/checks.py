@@ -30,22 +30,23 @@ class Verdict(NamedTuple):
 
 def simulate_runs(model: StockFlow, data: Data, initials: np.ndarray) -> list[pd.DataFrame]:
     """Simulate each whole run, with its own inputs, from its row of `initials` (runs, stocks)."""
+    starts = pd.DataFrame(initials, columns=data.stocks)[list(model.stocks)]
     return [
-        model.simulate(
-            run.index, dict(zip(data.stocks, start, strict=True)), inputs=run[data.inputs]
-        )
-        for run, start in zip(data.runs, initials, strict=True)
+        model.simulate(run.index, start, inputs=run[data.inputs], report=data.flows)
+        for run, (_, start) in zip(data.runs, starts.iterrows(), strict=True)
     ]
 
 
 def relative_errors(data: Data, simulated: Sequence[pd.DataFrame], skip: float = 0) -> np.ndarray:
-    """Each stock's root mean square error in its own SDs, past the share `skip` of each run."""
+    """Each column's root mean square error in its own SDs, past the share `skip` of each run."""
     residuals = (
-        (path.fillna(np.inf) - run[data.stocks]).iloc[int(skip * len(run)) :]
+        (path[data.columns].fillna(np.inf) - run[data.columns]).iloc[int(skip * len(run)) :]
         for run, path in zip(data.runs, simulated, strict=True)
     )
     with np.errstate(over="ignore"):
-        return np.sqrt((pd.concat(residuals) ** 2).mean().to_numpy()) / data.scale
+        return (
+            np.sqrt((pd.concat(residuals) ** 2).mean().to_numpy()) / data.scale[: len(data.columns)]
+        )
 
 
 def run_checks(
@@ -98,10 +99,12 @@ def _errors_within(data: Data, errors: np.ndarray, limit: float) -> Verdict:
 
 def _survives_extremes(model: StockFlow, data: Data) -> Verdict:
     """Start each stock in turn from nearly nothing, and from three times its largest value."""
-    peaks = pd.concat(data.runs)[data.stocks].abs().max()
+    peaks = pd.concat(data.runs)[list(model.stocks)].abs().max()
     times = np.linspace(model.start, model.stop, 2001)
+    if data.hidden:
+        peaks = peaks.fillna(model.simulate(times).abs().max())
     failures = []
-    for stock in data.stocks:
+    for stock in model.stocks:
         for description, factor in EXTREME_STARTS.items():
             path = model.simulate(times, {stock: factor * peaks[stock]})
             if not (path.abs() <= EXPLOSION * peaks).all(axis=None):
@@ -119,6 +122,8 @@ def _stays_positive(model: StockFlow, data: Data) -> Verdict:
     fastest_change = model.rates(path).abs().max()
     leaking = []
     for stock, never_negative in zip(data.stocks, data.never_negative, strict=False):
+        if stock in data.flows or (stock in data.hidden and path[stock].min() < 0):
+            continue
         rate_when_empty = model.rates(path.assign(**{stock: 0.0}))[stock]
         if never_negative and (rate_when_empty < -NEGLIGIBLE_DRAIN * fastest_change[stock]).any():
             leaking.append(stock)

@@ -29,6 +29,15 @@ class LinkConstraints:
     required: Mapping[Link, int]
     forbidden: frozenset[Link]
 
+    def renumbered(self, old: Data, new: Data) -> LinkConstraints:
+        """The same links, for data that have further stocks."""
+
+        def moved(link: Link) -> Link:
+            return _read_link(new, link_names(old, link))
+
+        required = {moved(link): sign for link, sign in self.required.items()}
+        return LinkConstraints(required, frozenset(map(moved, self.forbidden)))
+
 
 def read_constraints(
     data: Data, require: Iterable[Any], forbid: Iterable[Any], signs: Mapping[Any, Any]

@@ -6,15 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from igsslab.errors import InputError, one_of, positive
+from igsslab.errors import InputError, one_of, positive, whole_number
 from igsslab.methods.dynamics.constraints import LinkConstraints, link_names, read_constraints
 from igsslab.methods.dynamics.data import Data, read_runs
 from igsslab.methods.dynamics.ensemble.search import EnsembleSearch
 from igsslab.methods.dynamics.ensemble.settings import Ensemble
 from igsslab.methods.dynamics.result import Dynamics
-from igsslab.methods.dynamics.sparse.search import SparseSearch
 from igsslab.methods.dynamics.sparse.summary import describe_search
 from igsslab.methods.dynamics.sparse.terms import ARITHMETIC, FUNCTIONS
+from igsslab.methods.dynamics.stages import Stages, default_names
 from igsslab.methods.run_search import Options, run_search
 from igsslab.runs.journal.description import RunDescription
 from igsslab.runs.journal.run_folder import RunDir
@@ -23,6 +23,7 @@ from igsslab.runs.workers.pool import Workers
 from igsslab.tables.read import TableSource
 
 MOST_STEPS_A_ROW = 64  # a rule of thumb: so many Euler steps are as good as a smooth curve
+MOST_HIDDEN = 3  # a rule of thumb: data can seldom tell more apart
 _OPERATORS = {"\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "\N{DIVISION SIGN}": "/"}
 
 
@@ -33,6 +34,8 @@ def infer_dynamics(
     run: str | None = None,
     stocks: Sequence[str] | None = None,
     inputs: Sequence[str] = (),
+    flows: Sequence[str] = (),
+    hidden: int | Sequence[str] | None = None,
     constants: Mapping[str, float] | None = None,
     functions: Sequence[str] = ARITHMETIC,
     require: Iterable[tuple[str, str]] = (),
@@ -55,6 +58,9 @@ def infer_dynamics(
         run: A column that tells several runs in one table apart. One named like `run` is found.
         stocks: The series to explain. By default all columns of numbers that change.
         inputs: Columns that act on the system from outside.
+        flows: Columns that are a flow, or a multiple of one, such as new cases a week.
+        hidden: The stocks that were not observed: how many, or their names. By default one and
+            then two are tried, if the observed stocks cannot explain the data. 0 forbids them.
         constants: Known values, such as `{"N": 10_000}`. A constant column is one too.
         functions: From + - * /, "exp", "log", "sin", "cos" and "power". A list with none of the
             four operators adds to them.
@@ -64,7 +70,7 @@ def infer_dynamics(
         method: "sparse", or the paper's: "ensemble" or an `Ensemble(...)`.
         euler_step: Say that the system advances in Euler steps of this length. By default the
             sparse method finds out, and the ensemble takes one step a row.
-        seed: Fixes the ensemble's result. The sparse method draws no random numbers.
+        seed: Fixes the ensemble's result, and the search for hidden stocks and evolved terms.
         run_dir: A folder in which to store the run. The same call then resumes it.
         workers: How many cores to use, or a cluster, as in `calibrate`.
         time_limit: The seconds allowed for one call, as in `calibrate`. A call is the fit of one
@@ -86,13 +92,14 @@ def infer_dynamics(
     """
     if not isinstance(method, Ensemble):
         one_of("method", method, ("sparse", "ensemble"))
-    runs = read_runs(data, time, run, stocks, inputs, constants or {})
+    runs = read_runs(data, time, run, stocks, inputs, constants or {}, flows)
     inference = _Inference(
         data=runs,
         constraints=read_constraints(runs, require, forbid, signs or {}),
         functions=_allowed_functions(functions),
         euler_step=_checked_euler_step(euler_step, runs),
         ensemble=_ensemble_settings(method),
+        hidden=_hidden_names(hidden, runs),
     )
     description = RunDescription(
         "infer_dynamics", inference.settings(), {"the data": (runs.runs, runs.notes)}
@@ -111,8 +118,15 @@ class _Inference:
     functions: set[str]
     euler_step: float | None
     ensemble: Ensemble | None
+    hidden: tuple[str, ...] | None
 
     def __post_init__(self) -> None:
+        data = self.data
+        if self.ensemble and (self.hidden or data.flows or data.lacking or not data.seen.all()):
+            raise InputError(
+                "The ensemble needs every stock to be observed in every run. For hidden stocks, "
+                "flows, or runs with different columns, use the default method."
+            )
         has_constraints = self.constraints.required or self.constraints.forbidden
         if self.ensemble and (has_constraints or self.functions != set(ARITHMETIC)):
             raise InputError(
@@ -134,6 +148,8 @@ class _Inference:
             "method": "ensemble" if self.ensemble else "sparse",
             "ensemble": asdict(self.ensemble) if self.ensemble else None,
             "euler_step": self.euler_step,
+            "hidden": None if self.hidden is None else list(self.hidden),
+            "flows": list(data.flows),
         }
 
     def run(self, runner: Runner) -> Dynamics:
@@ -143,9 +159,10 @@ class _Inference:
             step = self.euler_step or self.data.interval
             result = EnsembleSearch(self.data, self.ensemble, step, runner).run()
         else:
-            search = SparseSearch(self.data, self.functions, self.constraints, runner)
-            search.run(self.euler_step)
-            result = describe_search(search, runner.seed)
+            stages = Stages(
+                self.data, self.functions, self.constraints, self.euler_step, self.hidden, runner
+            )
+            result = describe_search(stages.run(), runner.seed)
         return _with_reading(result, self.data)
 
 
@@ -153,6 +170,26 @@ def _ensemble_settings(method: str | Ensemble) -> Ensemble | None:
     if isinstance(method, Ensemble):
         return method
     return Ensemble() if method == "ensemble" else None
+
+
+def _hidden_names(hidden: int | Sequence[str] | None, data: Data) -> tuple[str, ...] | None:
+    """The names of the hidden stocks that the user asks for, or None to find out."""
+    if hidden is None:
+        return None
+    taken = {*data.variables, *data.constants, data.time}
+    names = [hidden] if isinstance(hidden, str) else hidden
+    if not isinstance(names, Iterable):
+        return default_names(whole_number("hidden", names, least=0, most=MOST_HIDDEN), taken)
+    whole_number("the number of hidden stocks", len(names), least=0, most=MOST_HIDDEN)
+    for name in names:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"hidden must be a number, or a list of names, not {hidden!r}.")
+        if name in taken:
+            raise InputError(
+                f"The hidden stock {name!r} has a name that is in use. Choose another."
+            )
+        taken.add(name)
+    return tuple(names)
 
 
 def _allowed_functions(functions: Sequence[str]) -> set[str]:

@@ -18,9 +18,8 @@ from igsslab.errors import InputError, number, one_of, positive
 from igsslab.models.reporting import checked_times
 from igsslab.models.stockflow.diagram import Diagram, polarity
 from igsslab.models.stockflow.expressions import as_expression, compile_expression, latex_name
-from igsslab.models.stockflow.kernel import evaluate
 from igsslab.models.stockflow.program import Builder, Program
-from igsslab.models.stockflow.simulation import RunSettings, Simulation, sample_input
+from igsslab.models.stockflow.simulation import RunSettings, Simulation
 from igsslab.models.stockflow.xmile import Variables, write_xmile
 from igsslab.models.stockflow.xmile_step import portable_step
 
@@ -152,16 +151,20 @@ class StockFlow:
         return {name: given[name] for name in order if name in given}
 
     @cached_property
-    def equations(self) -> dict[str, sympy.Expr]:
-        """Each stock's rate of change, in terms of the stocks, inputs and constants."""
+    def expanded(self) -> dict[str, sympy.Expr]:
+        """Each auxiliary and flow, in terms of the stocks, inputs and constants."""
         known = {sympy.Symbol(name): sympy.Float(value) for name, value in self.parameters.items()}
         for name, formula in self.formulas.items():
             known[sympy.Symbol(name)] = formula.xreplace(known)
+        return {name: known[sympy.Symbol(name)] for name in self.formulas}
+
+    @cached_property
+    def equations(self) -> dict[str, sympy.Expr]:
+        """Each stock's rate of change, in terms of the stocks, inputs and constants."""
         equations = {}
         for stock in self.stocks:
             terms = [
-                flow.effect_on(stock) * known[sympy.Symbol(name)]
-                for name, flow in self.flows.items()
+                flow.effect_on(stock) * self.expanded[name] for name, flow in self.flows.items()
             ]
             equations[stock] = sympy.Add(*terms)
         return equations
@@ -173,6 +176,7 @@ class StockFlow:
         *,
         parameters: Mapping[str, float] | None = None,
         inputs: pd.DataFrame | None = None,
+        report: Sequence[str] = (),
     ) -> pd.DataFrame:
         """Run the model.
 
@@ -182,11 +186,54 @@ class StockFlow:
             initial: First values that replace those in `stocks`.
             parameters: Values that replace those of the model's parameters or constants.
             inputs: A table indexed by time, whose columns replace the inputs of the same name.
+            report: Flows and auxiliaries to add as columns, after the stocks.
 
         Returns:
             A table with a row per time and a column per stock. It is NaN once the run diverges.
         """
-        return self._simulation(initial, parameters, inputs).run(self._settings, times)
+        changes = {"parameters": parameters, "inputs": inputs, "report": report}
+        return self.simulate_each(pd.DataFrame(index=[0]), times, initial, **changes)[0]
+
+    def simulate_each(
+        self,
+        draws: pd.DataFrame,
+        times: Any = None,
+        initial: Mapping[str, float] | None = None,
+        **changes: Any,
+    ) -> list[pd.DataFrame]:
+        """Run the model for many sets of values, which is faster than many calls of `simulate`.
+
+        Args:
+            draws: A row for each run, with a column for any of the parameters and stocks.
+            times: As in `simulate`.
+            initial: First values for all the runs, in place of those in `draws`.
+            **changes: `parameters=`, `inputs=` and `report=` for all the runs, as in `simulate`.
+
+        Returns:
+            What `simulate` returns, for each row.
+        """
+        report = _as_names(changes.pop("report", ()))
+        outputs = [
+            sympy.Symbol(one_of("flow or auxiliary", name, self.formulas)) for name in report
+        ]
+        reporter = self._program(outputs) if outputs else None
+        common = self._simulation(initial, **changes)
+        for name in draws:
+            one_of("parameter or stock", name, [*common.parameters, *common.initial])
+        given = [*dict(initial if initial is not None else {})]
+        if changes.get("parameters") is not None:
+            given += dict(changes["parameters"])
+        paths = []
+        for row in draws.to_numpy(float):
+            drawn = {
+                name: value for name, value in zip(draws, row, strict=True) if name not in given
+            }
+            simulation = common.with_values(drawn)
+            path = simulation.run(self._settings, times)
+            if reporter:
+                path[list(report)] = simulation.outputs(reporter, path).T
+            paths.append(path)
+        return paths
 
     def __call__(
         self,
@@ -299,7 +346,7 @@ class StockFlow:
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
     def to_xmile(self, path: str | os.PathLike[str]) -> dict[str, str]:
-        """Write the model for Stella, Vensim, PySD and other tools.
+        """Write the model, with its diagram, for Stella, Vensim, PySD and other tools.
 
         It warns, with the size of the gap, if a tool that has only Euler's method cannot stay
         within 0.2% of `simulate`.
@@ -321,6 +368,7 @@ class StockFlow:
             constants={**self.constants, **self.parameters},
             inputs=self.inputs,
             held=self.held,
+            diagram=self.diagram(),
         )
         names = write_xmile(path, variables, replace(self._settings, step=step), caption=warning)
         if warning:
@@ -379,13 +427,7 @@ class StockFlow:
 
     def _evaluate(self, outputs: Sequence[sympy.Expr], states: pd.DataFrame) -> np.ndarray:
         """The value of each formula at each row of `states`, with shape (outputs, rows)."""
-        times = states.index.to_numpy(float)
-        variables = [states[stock] for stock in self.stocks]
-        for name, series in self.inputs.items():
-            variables.append(sample_input(series, times, name in self.held))
-        for value in {**self.parameters, **self.constants}.values():
-            variables.append(np.full(len(times), value))
-        return evaluate(self._program(outputs), np.array(variables, dtype=float))
+        return self._simulation().outputs(self._program(outputs), states)
 
     def _program(self, outputs: Sequence[sympy.Expr]) -> Program:
         """Instructions that compute these formulas from the stocks, inputs and constants."""

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError
-from igsslab.models.stockflow.kernel import Timeline, integrate
+from igsslab.models.stockflow.kernel import Timeline, evaluate, integrate
 from igsslab.models.stockflow.program import Program
 
 MAX_STEPS = 20_000_000  # a rule of thumb, so that a mistyped time cannot fill the memory
@@ -80,6 +80,22 @@ class Simulation:
             for stock, values in zip(self.initial, path.T, strict=True)
         }
         return pd.DataFrame(columns, pd.Index(times, name=settings.time))
+
+    def with_values(self, values: Mapping[str, float]) -> Simulation:
+        """A copy with other values for some of the parameters and first values."""
+        initial = {name: values.get(name, own) for name, own in self.initial.items()}
+        parameters = {name: values.get(name, own) for name, own in self.parameters.items()}
+        return replace(self, initial=initial, parameters=parameters)
+
+    def outputs(self, program: Program, states: pd.DataFrame) -> np.ndarray:
+        """Another program's outputs at each row of `states`, with shape (outputs, rows)."""
+        times = states.index.to_numpy(float)
+        variables = [states[stock] for stock in self.initial]
+        for name, series in self.inputs.items():
+            variables.append(sample_input(series, times, name in self.held))
+        for value in self.parameters.values():
+            variables.append(np.full(len(times), value))
+        return evaluate(program, np.array(variables, dtype=float))
 
     def _integrate(self, settings: RunSettings, nodes: np.ndarray) -> np.ndarray:
         """The stocks at the times `nodes`, with shape (nodes, stocks)."""

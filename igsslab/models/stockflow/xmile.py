@@ -13,8 +13,10 @@ import pandas as pd
 import sympy
 from sympy.printing.str import StrPrinter
 
+from igsslab.models.stockflow.diagram import Diagram
 from igsslab.models.stockflow.simulation import RunSettings
 from igsslab.models.stockflow.xmile_names import reference, time_unit, xmile_names
+from igsslab.models.stockflow.xmile_view import add_view
 from igsslab.version import __version__
 
 NAMESPACE = "http://docs.oasis-open.org/xmile/ns/XMILE/v1.0"
@@ -31,6 +33,7 @@ class Variables:
         constants: Each constant's value, including the parameters.
         inputs: Outside series, as a table indexed by time.
         held: The inputs that keep their value between rows. The others ramp.
+        diagram: The variables' kinds and links, from which the picture is laid out.
     """
 
     stocks: Mapping[str, float]
@@ -39,6 +42,7 @@ class Variables:
     constants: Mapping[str, float]
     inputs: pd.DataFrame
     held: tuple[str, ...]
+    diagram: Diagram
 
 
 def write_xmile(
@@ -59,7 +63,9 @@ def write_xmile(
     _add(specs, "stop", float(settings.stop))
     _add(specs, "dt", float(settings.step))
 
-    names = _add_variables(_add(root, "model"), variables, settings.step)
+    model = _add(root, "model")
+    names = _add_variables(model, variables, settings.step)
+    add_view(model, variables.diagram, names)
     xml.indent(root)
     xml.ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
     return names

@@ -45,7 +45,9 @@ def test_case_1_needs_two_totals_and_says_so():
     assert same_structure(two.equations, CASE_1.equations)
     assert two.alternatives == []
     start = {"HP": 20, "SP": 500}
-    assert np.allclose(two.simulate([0, 1], start), CASE_1.simulate([0, 1], start))
+    with pytest.warns(UserWarning, match="outside the states"):
+        path = two.simulate([0, 1], start)
+    assert np.allclose(path, CASE_1.simulate([0, 1], start))
 
 
 @pytest.mark.parametrize("name", ["Lotka-Volterra", "Michaelis-Menten", "Pendulum"])
@@ -126,10 +128,12 @@ def test_euler_steps_with_an_input_are_recognised():
 def test_links_can_be_required_forbidden_and_signed():
     runs = SYSTEMS["Damped spring"].runs(0.02, 1)[0]
     x, y = sympy.symbols("x y")
-    changed = igsslab.infer_dynamics(runs, forbid=[("y", "y")], require=[("x", "x")]).equations
+    changed = igsslab.infer_dynamics(
+        runs, forbid=[("y", "y")], require=[("x", "x")], hidden=0, seed=1
+    ).equations
     assert changed["x"].has(x)
     assert not changed["y"].has(y)
-    signed = igsslab.infer_dynamics(runs, signs={("y", "y"): "+"}).equations
+    signed = igsslab.infer_dynamics(runs, signs={("y", "y"): "+"}, hidden=0, seed=1).equations
     assert signed["y"].diff(y).subs({x: 0.5, y: 0.5}) > 0
 
 
@@ -150,16 +154,18 @@ def test_checks_catch_a_stock_that_drains_below_zero_and_a_change_of_regime():
         "stocks stay positive": False,
     }
     turning = pd.DataFrame({"t": times, "x": np.where(times < 30, times, 120 - 3 * times)})
-    assert not igsslab.infer_dynamics(turning).checks.loc["held-out time", "passed"]
+    assert not igsslab.infer_dynamics(turning, hidden=0, seed=1).checks.loc[
+        "held-out time", "passed"
+    ]
 
 
 @pytest.mark.parametrize("name", ["hare_lynx", "boarding_school_flu_1978"])
 def test_real_series_get_small_bounded_models(outside_data, name):
-    system = igsslab.infer_dynamics(outside_data / "dynamics" / f"{name}.csv")
+    system = igsslab.infer_dynamics(outside_data / "dynamics" / f"{name}.csv", hidden=0)
     assert system.fits
     assert len(system.constants) <= 6
     start, stop = system.observed[0].index[[0, -1]]
-    later = system.simulate(np.linspace(start, start + 5 * (stop - start), 500))
+    later = system.model.simulate(np.linspace(start, start + 5 * (stop - start), 500))
     assert ((later >= 0) & (later < 3 * system.observed[0].max())).all(axis=None)
 
 
@@ -194,6 +200,12 @@ def test_merging_ends_when_one_shape_has_several_thetas():
             {"require": [("x", "x")], "forbid": [("x", "x")]},
             "both required and forbidden",
         ),
+        (lambda t: t, {"hidden": -1}, "hidden"),
+        (lambda t: t, {"hidden": ["x"]}, "name that is in use"),
+        (lambda t: t, {"hidden": 1, "method": "ensemble"}, "use the default method"),
+        (lambda t: t, {"flows": ["sales"]}, "Unknown column 'sales'"),
+        (lambda t: t, {"flows": ["x"], "hidden": 0}, "Flows need a stock"),
+        (lambda t: t.assign(y=np.nan), {"stocks": ["x", "y"]}, "'y'"),
         (lambda t: t, {"require": ("x", "x")}, "list of"),
         (lambda t: t, {"method": "ensemble", "functions": ["sin"]}, "ensemble uses"),
     ],

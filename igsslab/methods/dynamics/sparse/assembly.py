@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,65 +24,99 @@ LOOSEST_MATCH = 0.01
 TOTAL_TOLERANCE = 0.03  # how far a sum of stocks may be from a known total, as a share of that
 
 
-def assemble(
-    shooting: MultipleShooting, solution: Solution, inflation: float
-) -> tuple[StockFlow, pd.DataFrame]:
-    """The model, and a table of its constants with standard errors that allow for `inflation`."""
+class Assembled(NamedTuple):
+    """A fitted structure with names.
+
+    Attributes:
+        model: The stock-and-flow model.
+        constants: A row for each of its parameters, with its value, standard error and flow.
+        positions: Where each of those is in `Structure.constants`.
+    """
+
+    model: StockFlow
+    constants: pd.DataFrame
+    positions: list[int]
+
+
+def assemble(shooting: MultipleShooting, solution: Solution, inflation: float) -> Assembled:
+    """Name a solution's flows and constants. The standard errors allow for `inflation`."""
     data = shooting.data
     taken_names = {*data.variables, *data.constants}
-    constants = _Constants(data.constants, taken_names)
     structure = solution.structure
     errors = np.sqrt(inflation * np.abs(np.diag(solution.covariance)))
-    theta_errors = dict(zip(structure.theta_terms, errors[len(structure.flows) :], strict=True))
+    constants = _Constants(data.constants, taken_names, np.abs(structure.constants), errors)
     variables = [sympy.Symbol(name) for name in data.variables]
 
     flows: dict[str, Flow] = {}
-    thetas: dict[Term, sympy.Expr] = {}
+    thetas: dict[Term, list[sympy.Expr]] = {}
+    parts: dict[str, list[sympy.Expr]] = {name: [] for name in data.flows}  # of each observed flow
     for index, flow in sorted(enumerate(structure.flows), key=lambda pair: pair[1].stocks):
         source, target = _source_and_target(flow, data.stocks)
-        name = claim_name(_flow_name(source, target), taken_names)
+        signs = {name: (name in target) - (name in source) for name in data.flows}
+        source, target = ([name for name in end if name not in signs] for end in (source, target))
+        columns = [name for name, sign in signs.items() if sign]
+        changes_a_stock = bool(source or target)
+        name = (
+            claim_name(_flow_name(source, target), taken_names) if changes_a_stock else columns[0]
+        )
         term = flow.term
         if term.shape.has_theta and term not in thetas:
-            thetas[term] = constants.symbol("c", term.theta, theta_errors[term], name)
+            positions = structure.theta_positions[term]
+            thetas[term] = [constants.symbol("c", position, name) for position in positions]
         # With a known population N, k * S * I is written as (k * N) * S * I / N.
         population = _known_population(data, term.shape)
         factor = data.constants[population] if population else 1.0
-        rate = constants.symbol("k", abs(flow.coefficient) * factor, errors[index] * factor, name)
+        rate = constants.symbol("k", index, name, factor)
         rate *= term.shape.value(variables, thetas.get(term), _call_sympy)
         if population:
             rate /= sympy.Symbol(population)
-        flows[name] = Flow(rate, source, target)
+        if changes_a_stock:
+            flows[name] = Flow(rate, source, target)
+        for column in columns:
+            parts[column].append(signs[column] * (sympy.Symbol(name) if changes_a_stock else rate))
 
-    used = {symbol.name for flow in flows.values() for symbol in flow.rate.free_symbols}
+    auxiliaries = {name: sympy.Add(*own) for name, own in parts.items()}
+    formulas = [*auxiliaries.values(), *(flow.rate for flow in flows.values())]
+    used = {symbol.name for formula in formulas for symbol in formula.free_symbols}
     table = constants.table()
     start = solution.path[0]
+    # Noise can put the fitted start of an observed amount just below 0.
+    is_amount = data.never_negative[: len(start)] & np.isin(data.stocks, data.columns)
     euler, step = shooting.scheme
     model = build_model(
         data,
-        np.where(data.never_negative[: len(start)], np.maximum(start, 0), start),
+        np.where(is_amount, np.maximum(start, 0), start),
         flows=flows,
+        auxiliaries=auxiliaries,
         parameters=table["value"].to_dict(),
         constants={name: value for name, value in data.constants.items() if name in used},
         method="euler" if euler else "rk4",
         step=step if euler else step / 2,  # a margin, for runs from other starts
     )
-    return model, table
+    return Assembled(model, table, constants.positions)
 
 
 class _Constants:
     """Names the fitted constants, and collects their values."""
 
-    def __init__(self, known: dict[str, float], taken_names: set[str]) -> None:
+    def __init__(
+        self, known: dict[str, float], taken_names: set[str], values: np.ndarray, errors: np.ndarray
+    ) -> None:
+        self.positions: list[int] = []
+        self._values = values
+        self._errors = errors
         self._known = known
         self._taken_names = taken_names
         self._rows: dict[str, tuple[float, float, str]] = {}
 
-    def symbol(self, prefix: str, value: float, error: float, flow: str) -> sympy.Expr:
-        """What to write for a fitted value with this standard error.
+    def symbol(self, prefix: str, position: int, flow: str, factor: float = 1.0) -> sympy.Expr:
+        """What to write for `factor` times the fitted constant at this position.
 
         That is a known constant, or 1 over it, if the value matches. Otherwise it is a new
         parameter, named by `prefix` and a number.
         """
+        value = float(factor * self._values[position])
+        error = factor * self._errors[position]
         tolerance = min(2 * error + TIGHTEST_MATCH * value, LOOSEST_MATCH * value)
         for name, known in self._known.items():
             if known in (0, 1, -1):  # 0 has no inverse, and a match with 1 is likely to be chance
@@ -92,6 +127,7 @@ class _Constants:
         number = 1 + sum(name.startswith(prefix) for name in self._rows)
         name = claim_name(f"{prefix}{number}", self._taken_names)
         self._rows[name] = (value, error, flow)
+        self.positions.append(position)
         return sympy.Symbol(name)
 
     def table(self) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from igsslab.methods.dynamics.sparse.least_squares import Solution, solve
 from igsslab.methods.dynamics.sparse.prior import Prior
 from igsslab.methods.dynamics.sparse.shooting import MultipleShooting
 from igsslab.methods.dynamics.sparse.structure import Structure
-from igsslab.runs.evaluation import Evaluation, Outcome
+from igsslab.runs.evaluation import Outcome
 
 # Large enough to outweigh any difference in fit, yet finite, so that they are not failed calls.
 UNMET_LINK_PENALTY = 1e7
@@ -56,8 +56,15 @@ def fit_structure(
         solution = _solve_with_retry(shooting, structure, guess)
         if solution is None:
             return Outcome(DIVERGED_SCORE)
-        penalty = UNMET_LINK_PENALTY * len(prior.unmet_links(shooting, solution))
-        penalty += prior.runaway_cost(shooting, solution)
+        return outcome_of(shooting, prior, solution)
+
+
+def outcome_of(
+    shooting: MultipleShooting, prior: Prior, solution: Solution, penalty: float = 0.0
+) -> Outcome:
+    """A fit as plain arrays. The penalties that need a simulation are added to `penalty`."""
+    penalty += UNMET_LINK_PENALTY * len(prior.unmet_links(shooting, solution))
+    penalty += prior.runaway_cost(shooting, solution)
     details = {  # stored runs hold these keys, so they may not change
         "constants": solution.structure.constants,
         "path": solution.path,
@@ -67,11 +74,11 @@ def fit_structure(
     return Outcome(solution.deviance, details)
 
 
-def read_candidate(evaluation: Evaluation[Structure], prior: Prior) -> Candidate:
+def read_candidate(structure: Structure, outcome: Outcome, prior: Prior) -> Candidate:
     """Rebuild the candidate from an outcome of `fit_structure` that has details."""
-    details = evaluation.outcome.details
-    structure = evaluation.candidate.with_constants(details["constants"])
-    solution = Solution(structure, details["path"], evaluation.score, details["covariance"])
+    details = outcome.details
+    structure = structure.with_constants(details["constants"])
+    solution = Solution(structure, details["path"], outcome.score, details["covariance"])
     return Candidate(solution, prior.complexity(structure), details["objections"])
 
 

@@ -55,7 +55,7 @@ def solve(
     unknowns = count + structure.stock_count
     nudges = NUDGE * np.eye(unknowns, unknowns + 1, 1)
     constant_factors = 1 + nudges[:count]
-    start_shifts = shooting.scale[:, None] * nudges[count:]
+    start_shifts = shooting.scale[:, None] * nudges[count:] * shooting.free_starts[..., None]
 
     def simulate_nudged(constants: np.ndarray, initial: np.ndarray) -> np.ndarray | None:
         return shooting.simulate_sets(

@@ -57,6 +57,13 @@ def linearise_smoothed(
     shooting: MultipleShooting, library: Library, smoothed: Smoothed
 ) -> Regression:
     """The regression of integral matching: around the smoothed data, with no model."""
+    regression = _regression(shooting, library, smoothed_baseline(shooting, smoothed))
+    assert regression is not None  # only a model's own terms can make it fail
+    return regression
+
+
+def smoothed_baseline(shooting: MultipleShooting, smoothed: Smoothed) -> Baseline:
+    """The smoothed data as a path to linearise around, with no flows."""
     grid = fine_grid(shooting)
     times = grid.timeline.times
     run_of_node = shooting.run_of_row[np.searchsorted(grid.row_nodes, np.arange(len(times)))]
@@ -64,10 +71,7 @@ def linearise_smoothed(
         [smoothed.at(run, times[run_of_node == run]) for run in np.unique(run_of_node)]
     )
     no_flows = Structure(len(shooting.scale), ())
-    baseline = Baseline(no_flows, grid, path, shooting.observed, shooting.weights)
-    regression = _regression(shooting, library, baseline)
-    assert regression is not None  # only a model's own terms can make it fail
-    return regression
+    return Baseline(no_flows, grid, path, shooting.observed, shooting.weights)
 
 
 def linearise_model(
@@ -94,7 +98,7 @@ def _regression(
     """None if one of the model's own terms is not finite along the baseline."""
     structure = baseline.structure
     model_terms = {flow.term for flow in structure.flows}
-    nudged = {term: Term(term.shape, term.theta * THETA_NUDGE) for term in structure.theta_terms}
+    nudged = {term: term._replace(theta=term.theta * THETA_NUDGE) for term in structure.theta_terms}
     variables = np.hstack([baseline.path, baseline.grid.timeline.inputs])
     place_of, values = _evaluate([*library.terms, *nudged, *nudged.values()], variables)
     if any(term not in place_of for term in [*model_terms, *nudged.values()]):
@@ -183,10 +187,11 @@ def _evaluate(terms: list[Term], variables: np.ndarray) -> tuple[dict[Term, int]
     values = np.empty((len(distinct), len(variables)))
     with np.errstate(all="ignore"):
         for row, term in zip(values, distinct, strict=True):
-            row[:] = term.shape.value(columns, term.theta, _call_numpy)
+            row[:] = term.shape.value(columns, term.thetas, call_numpy)
     finite = np.flatnonzero((np.abs(values) < LARGEST_VALUE).all(axis=1))
     return {distinct[row]: place for place, row in enumerate(finite)}, values[finite].T.copy()
 
 
-def _call_numpy(function: str, values: np.ndarray) -> np.ndarray:
+def call_numpy(function: str, values: np.ndarray) -> np.ndarray:
+    """Apply the NumPy function of this name, as `Shape.value` asks."""
     return getattr(np, function)(values)

@@ -9,6 +9,7 @@ proposes many, and simulation decides.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,12 @@ class IntegralMatching:
     """Finds a few equations of every size for each stock, and combines them into structures."""
 
     def __init__(self, shooting: MultipleShooting, prior: Prior, smoothed: Smoothed) -> None:
+        # The smoothed path is only a guess where a stock was not observed, so leave such runs out.
+        data = shooting.data
+        is_complete = np.array([seen[: len(data.columns)].all() for seen in data.seen])
+        if is_complete.any():
+            weights = shooting.weights * is_complete[shooting.run_of_row, None]
+            shooting = replace(shooting, weights=weights)
         self._regression = linearise_smoothed(shooting, prior.library, smoothed)
         self._prior = prior
         self._counts = shooting.counts
@@ -84,10 +91,15 @@ class IntegralMatching:
         """The structure with one stock's equation replaced by another, small or no larger."""
         for stock, equations in enumerate(self._equations):
             size = sum(stock in flow.stocks for flow in structure.flows)
-            other_flows = _without_stock(structure.flows, stock)
+            other_flows = without_stock(structure.flows, stock)
             for equation in equations:
                 if size - MOST_FLOWS_SAVED <= len(equation.flows) <= max(size, SMALL_EQUATION):
                     yield Structure(structure.stock_count, other_flows + equation.flows)
+
+    def plain_equation(self, stock: int, cost_weight: float) -> tuple[TermFlow, ...]:
+        """The flows of one stock's best equation in plain terms. A larger weight gives fewer."""
+        plain = [each for each in self._equations[stock] if each.plain]
+        return min(plain, key=lambda each: each.score(cost_weight)).flows
 
     def _equations_for(self, stock: int) -> list[Equation]:
         """The best few equations of each size for one stock, with the other stocks ignored."""
@@ -152,7 +164,7 @@ def _first_of_each_size(subsets: list[Subset], count: int) -> list[Subset]:
     return first
 
 
-def _without_stock(flows: tuple[TermFlow, ...], stock: int) -> tuple[TermFlow, ...]:
+def without_stock(flows: tuple[TermFlow, ...], stock: int) -> tuple[TermFlow, ...]:
     """The flows with their effect on one stock removed, less those that then change nothing."""
     kept = []
     for flow in flows:

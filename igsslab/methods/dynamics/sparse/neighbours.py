@@ -92,6 +92,26 @@ class Neighbours:
         close = sorted(swap for swap in swaps if swap.deviance <= present.deviance + CLOSE)
         return self._structures(close[:MOST_EQUIVALENTS])
 
+    def with_other_thetas(self) -> list[Structure]:
+        """For each guess of each of the model's thetas, the best equations of the same size."""
+        regression = self._regression
+        flows = dict(zip(regression.model_columns, self._structure.flows, strict=True))
+        subsets: list[Subset] = []
+        for flow in self._structure.flows:
+            if not flow.term.shape.has_theta:
+                continue
+            kept = [at for at, other in flows.items() if not set(other.stocks) & set(flow.stocks)]
+            depth = len(flows) - len(kept) - 1
+            for column, (term, direction) in enumerate(regression.flows):
+                if (term.shape, direction) == (flow.term.shape, flow.direction):
+                    found = self._search.extend([*kept, column], depth, AFTER_DROPPING_ONE.width)
+                    subsets += [each for each in found if self._adds_plain(each, len(kept) + 1)]
+        return self._structures(sorted(subsets))
+
+    def _adds_plain(self, subset: Subset, first_added: int) -> bool:
+        flows = self._regression.flows
+        return all(flows[column][0].shape.plain for column in subset.columns[first_added:])
+
     def _replace(self, dropped: tuple[int, ...], effort: Effort) -> Iterator[Subset]:
         """The model's columns without those `dropped`, and the best ways of adding to them."""
         regression = self._regression

@@ -8,6 +8,7 @@ write: common terms, flows from one stock to another, and behaviour that stays w
 
 from __future__ import annotations
 
+import copy
 import math
 
 import numpy as np
@@ -26,6 +27,7 @@ from igsslab.models.stockflow.kernel import Timeline
 FLOW_COST = 1.0  # every flow, on top of the cost of its coefficient
 FURTHER_STOCK_COST = 1.0  # each stock beyond the first that one flow changes
 UNCONTROLLED_COST = 4.0  # an outflow that would go on draining an empty stock
+HIDDEN_COST = 4.0  # each hidden stock, on top of the cost of its starts
 RUNAWAY_COST = 25.0  # a model that runs away when it is continued past the data
 FRAGILE_COST = 10.0  # a model that runs away when one stock starts very large
 
@@ -47,13 +49,26 @@ class Prior:
         self._per_constant = math.log(self._observations)
         # A flow also pays for the choice of its stock.
         self._per_flow = self._per_constant + 2 * math.log(len(data.stocks))
+        self._stock_count = len(data.stocks)
         self._never_negative = data.never_negative
         self._expect_bounded = _every_stock_turns_back(data)
+        self._flow_columns = {data.stocks.index(name) for name in data.flows}
         self._flow_costs: dict[tuple[Shape, Direction, int], float] = {}
+
+    @property
+    def expects_amounts(self) -> bool:
+        """Whether a hidden stock should stay at 0 or above, as all that was observed does."""
+        return bool(self._never_negative[self._stock_count - 1])
+
+    def with_library(self, library: Library) -> Prior:
+        """A copy with other terms."""
+        prior = copy.copy(self)
+        prior.library = library
+        return prior
 
     def term_cost(self, shape: Shape) -> float:
         """The cost of a term, with its theta. It is paid once, however many flows use the term."""
-        return self.library.cost[shape] + (self._per_constant if shape.has_theta else 0)
+        return self.library.cost[shape] + self._per_constant * shape.theta_count
 
     def flow_cost(self, shape: Shape, direction: Direction, sign: int) -> float:
         """The cost of a flow whose coefficient has this sign. Infinite if a link is forbidden."""
@@ -65,7 +80,7 @@ class Prior:
     def _flow_cost(self, shape: Shape, direction: Direction, sign: int) -> float:
         stocks = [stock for stock, effect in enumerate(direction) if effect]
         links = {(cause, stock) for cause in shape.variables for stock in stocks}
-        if links & self.constraints.forbidden:
+        if links & self.constraints.forbidden or shape.variables & self._flow_columns:
             return math.inf
         drained = [stock for stock in stocks if sign * direction[stock] < 0]
         uncontrolled = sum(
@@ -79,6 +94,10 @@ class Prior:
             + FURTHER_STOCK_COST * (len(stocks) - 1)
             + UNCONTROLLED_COST * uncontrolled
         )
+
+    def hidden_cost(self, data: Data) -> float:
+        """The cost of having these data's hidden stocks, each with a fitted start in every run."""
+        return len(data.hidden) * (HIDDEN_COST + len(data.runs) * self._per_constant)
 
     def complexity(self, structure: Structure) -> float:
         """The cost of all its flows and terms, with the AICc's correction for small samples."""
@@ -118,7 +137,8 @@ class Prior:
         if not self._expect_bounded:
             return 0.0
         timeline = _continuation(shooting)
-        peaks = np.abs(shooting.observed).max(axis=0)
+        is_observed = shooting.weights.any(axis=0)
+        peaks = np.abs(np.where(is_observed, shooting.observed, solution.path)).max(axis=0)
 
         def runs_away(start: np.ndarray, limit: float) -> bool:
             path = shooting.simulate(solution.structure, start[None, :], timeline)
@@ -138,7 +158,7 @@ class Prior:
 def _every_stock_turns_back(data: Data) -> bool:
     """Whether each stock peaks well before the end of each run, and so should not explode later."""
     for run in data.runs:
-        peak_rows = run[data.stocks].abs().ffill().bfill().to_numpy().argmax(axis=0)
+        peak_rows = run[data.stocks].abs().ffill().bfill().fillna(0).to_numpy().argmax(axis=0)
         if (peak_rows / len(run) >= EARLY_PEAK).any():
             return False
     return True

@@ -14,6 +14,9 @@ from igsslab.methods.dynamics.sparse.shooting import MultipleShooting
 HIGHEST_AUTOCORRELATION = 0.95
 FEWEST_INDEPENDENT_ROWS = 8
 SHORT_SERIES = 26  # observations: with this many, the inflation is at least 2
+# With more, a short series keeps the plainest hidden form even where that misses visibly. This was
+# set on the 14 days of the influenza outbreak at an English boarding school in 1978.
+MOST_ASSUMED_IF_HIDDEN = 2
 
 
 class Ranking:
@@ -54,7 +57,9 @@ class Ranking:
         measured = (1 + autocorrelation) / (1 - autocorrelation)  # as for an AR(1) process
         measured = min(measured, len(errors) / FEWEST_INDEPENDENT_ROWS)
         # In a short series a flexible model absorbs correlated errors, so some are assumed.
-        assumed = 1 + (SHORT_SERIES / np.count_nonzero(shooting.weights)) ** 2
+        assumed = 1 + (SHORT_SERIES / int(np.count_nonzero(shooting.weights))) ** 2
+        if shooting.data.hidden:
+            assumed = min(assumed, MOST_ASSUMED_IF_HIDDEN)
         return float(max(measured, assumed))
 
     @property

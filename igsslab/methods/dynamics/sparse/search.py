@@ -16,7 +16,7 @@ On the way, the search finds out whether the data were made by Euler steps.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -32,17 +32,20 @@ from igsslab.methods.dynamics.sparse.candidate import (
     is_chaotic,
     read_candidate,
 )
-from igsslab.methods.dynamics.sparse.library import build_library
-from igsslab.methods.dynamics.sparse.linearise import linearise_model
-from igsslab.methods.dynamics.sparse.matching import IntegralMatching
+from igsslab.methods.dynamics.sparse.evolving import TermEvolution
+from igsslab.methods.dynamics.sparse.least_squares import Solution
+from igsslab.methods.dynamics.sparse.library import Library, build_library
+from igsslab.methods.dynamics.sparse.linearise import Regression, linearise_model
+from igsslab.methods.dynamics.sparse.matching import IntegralMatching, without_stock
 from igsslab.methods.dynamics.sparse.neighbours import Neighbours
 from igsslab.methods.dynamics.sparse.prior import Prior
 from igsslab.methods.dynamics.sparse.ranking import Ranking
 from igsslab.methods.dynamics.sparse.shooting import MultipleShooting, Scheme
 from igsslab.methods.dynamics.sparse.smoothing import smooth
 from igsslab.methods.dynamics.sparse.structure import Structure
-from igsslab.runs.evaluation import Task
+from igsslab.runs.evaluation import Outcome, Task
 from igsslab.runs.runner import Runner
+from igsslab.seeds import derive_seed
 
 
 class Stage(NamedTuple):
@@ -56,7 +59,9 @@ class Stage(NamedTuple):
 ON_SHORT_SEGMENTS = Stage(rounds=6, patience=1)
 AFTER_A_NEW_SCHEME = Stage(rounds=4, patience=1)
 ON_LONG_SEGMENTS = Stage(rounds=12, patience=5)
+AFTER_EVOLVING = Stage(rounds=6, patience=2)
 FITS_A_BATCH = 6  # of the neighbours of one size, or the merges of one candidate
+MOST_DISTANT_FITS = 12
 SIMPLICITY_BOOST = 4  # the extra inflation in every third round
 FITS_A_STOCK = 200  # roughly; only for the estimate of the time left
 
@@ -88,6 +93,7 @@ class SparseSearch:
         self, data: Data, functions: Collection[str], constraints: LinkConstraints, runner: Runner
     ) -> None:
         self._data = data
+        self._functions = functions
         self._runner = runner
         self.smoothed = smooth(data)
         self._smoothed_path = np.vstack(
@@ -99,9 +105,10 @@ class SparseSearch:
         library = build_library(variables, data.never_negative, functions)
         self.prior = Prior(data, library, constraints)
         self.ranking = Ranking(self.whole_runs.cut(SHORT_SEGMENT_ROWS))
+        self._fit_structure: Callable[..., Outcome] = fit_structure
         self._reported_key: Hashable = None
         runner.share(self.prior)
-        runner.expect(FITS_A_STOCK * (len(data.stocks) + 1))
+        runner.expect(runner.spent + FITS_A_STOCK * (len(data.stocks) + 1))
 
     def run(self, euler_step: float | None) -> None:
         """Search, in Euler steps of this length if it is given, and else in whatever fits best."""
@@ -118,8 +125,48 @@ class SparseSearch:
             self._improve(AFTER_A_NEW_SCHEME)
         self._lengthen_segments()
         self._improve(ON_LONG_SEGMENTS)
+        self._try_equivalents()
+        self._try_distant_thetas()
 
-        # Fit the winner's closest rivals too, so that the result can list them as alternatives.
+    def _try_distant_thetas(self) -> None:
+        """Look for rivals of a winner that has a theta, since a fit only finds the nearest optimum.
+
+        A saturating term can mimic quite another one, with the help of the other flows.
+        """
+        winner = self.ranking.winner
+        if not winner.structure.theta_terms:
+            return
+        if neighbours := self._neighbours(winner):
+            self._try(neighbours.with_other_thetas(), winner.solution.path, most=MOST_DISTANT_FITS)
+        if self.ranking.winner is not winner:
+            self._try_equivalents()
+
+    def try_evolved_terms(self, stocks: Iterable[int]) -> None:
+        """After `run`, evolve equations for these stocks, and search on if one of them wins."""
+        short_segments = self._shooting.cut(SHORT_SEGMENT_ROWS)
+        old_winner = self.ranking.winner
+        for stock in stocks:
+            evolution = TermEvolution(
+                short_segments, self.prior, self.smoothed, self._functions, stock
+            )
+            proposals = evolution.proposals(derive_seed(self._runner.seed, f"terms {stock}"))
+            terms = [proposal.flows[-1].term for proposal in proposals]
+            costs = {term.shape: evolution.cost(term.shape) for term in terms}
+            library = self.prior.library
+            self.prior = self.prior.with_library(
+                Library(library.terms + terms, library.cost | costs)
+            )
+            winner = self.ranking.winner.structure
+            others = without_stock(winner.flows, stock)
+            structures = [replace(winner, flows=others + each.flows) for each in proposals]
+            self._try(structures, self._smoothed_path)
+        if self.ranking.winner is not old_winner:
+            self._improve(AFTER_EVOLVING)
+            self._lengthen_segments()
+            self._try_equivalents()
+
+    def _try_equivalents(self) -> None:
+        """Fit the winner's closest rivals too, so that the result can list them as alternatives."""
         winner = self.ranking.winner
         if neighbours := self._neighbours(winner):
             self._try(neighbours.equivalents(), winner.solution.path)
@@ -163,8 +210,11 @@ class SparseSearch:
             self._try_merges()
             idle_rounds = idle_rounds + 1 if ranking.winner is old_winner else 0
 
+    def _linearise(self, solution: Solution) -> Regression | None:
+        return linearise_model(self._shooting, self.prior.library, solution)
+
     def _neighbours(self, candidate: Candidate) -> Neighbours | None:
-        regression = linearise_model(self._shooting, self.prior.library, candidate.solution)
+        regression = self._linearise(candidate.solution)
         if regression is None:
             return None
         return Neighbours(self._shooting, self.prior, candidate.solution, regression)
@@ -263,6 +313,8 @@ class SparseSearch:
         while len(shooting.first_rows) > len(self._data.runs):
             rows *= SEGMENT_GROWTH
             longer = shooting.cut(rows)
+            if len(longer.first_rows) > len(shooting.first_rows):
+                continue  # they were lengthened before
             refitted = self._refit(longer, leaders[:1])
             if not refitted or is_chaotic(longer, refitted[0].solution):
                 break
@@ -297,9 +349,14 @@ class SparseSearch:
         self, shooting: MultipleShooting, structures: list[Structure], guess: np.ndarray
     ) -> list[Candidate]:
         """Fit the structures on the workers. Those that diverge are left out."""
-        task = Task(partial(fit_structure, shooting, self.prior, guess), describe=self._describe)
+        fit = partial(self._fit_structure, shooting, self.prior, guess)
+        task = Task(fit, describe=self._describe)
         evaluations = self._runner.evaluate(task, structures)
-        return [read_candidate(each, self.prior) for each in evaluations if each.outcome.details]
+        return [
+            read_candidate(each.candidate, each.outcome, self.prior)
+            for each in evaluations
+            if each.outcome.details
+        ]
 
     def _describe(self, structure: Structure) -> dict[str, Any]:
         """A structure as text. A journal knows a candidate by this, so it may not change."""
@@ -320,6 +377,6 @@ class SparseSearch:
         self._reported_key = winner.structure.key
         shooting = self._shooting
         residuals = np.where(shooting.weights > 0, shooting.observed - winner.solution.path, 0)
-        error = (np.sqrt((residuals**2).sum(axis=0) / shooting.counts) / shooting.scale).mean()
-        model, _ = assemble(shooting, winner.solution, inflation=1)
-        self._runner.lead(model, error)
+        errors = np.sqrt((residuals**2).sum(axis=0) / shooting.counts) / shooting.scale
+        model = assemble(shooting, winner.solution, inflation=1).model
+        self._runner.lead(model, errors[: len(self._data.columns)].mean())

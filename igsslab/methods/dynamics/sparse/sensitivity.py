@@ -115,7 +115,7 @@ def responses(shooting: MultipleShooting, baseline: Baseline, values: np.ndarray
     bin_of_node[row_nodes] = bin_of_row
     node_shares = np.zeros(baseline.path.shape)
     node_shares[row_nodes] = row_shares
-    carry, push = _step_matrices(baseline, shooting.scheme.euler)
+    carry, push = _step_matrices(baseline, shooting)
     binned = np.zeros((len(bin_edges), stocks, stocks, values.shape[1] + 1))
     _integrate_responses(carry, push, values, timeline.starts, bin_of_node, node_shares, binned)
 
@@ -140,7 +140,7 @@ def _bin_starts(shooting: MultipleShooting) -> np.ndarray:
     return place_in_segment % min(math.ceil(rows / TARGET_BINS), widest_bin) == 0
 
 
-def _step_matrices(baseline: Baseline, euler: bool) -> tuple[np.ndarray, np.ndarray]:
+def _step_matrices(baseline: Baseline, shooting: MultipleShooting) -> tuple[np.ndarray, np.ndarray]:
     """The matrices `carry` and `push` of each step, as `_integrate_responses` takes them."""
     stocks = baseline.structure.stock_count
     timeline = baseline.grid.timeline
@@ -148,13 +148,19 @@ def _step_matrices(baseline: Baseline, euler: bool) -> tuple[np.ndarray, np.ndar
     jacobian_after = jacobians(baseline.structure, baseline.path, timeline.inputs)[..., :stocks]
     jacobian_before = np.roll(jacobian_after, 1, axis=0)
     identity = np.eye(stocks)
-    if euler:
+    if shooting.scheme.euler:
         carry = identity + lengths * jacobian_before
         push = np.stack([lengths * identity, 0 * jacobian_after], axis=1)
     else:  # the trapezoidal rule, which is stable however stiff the model
         implicit = np.linalg.pinv(identity - lengths / 2 * jacobian_after)
         carry = implicit @ (identity + lengths / 2 * jacobian_before)
         push = np.stack([implicit * lengths / 2] * 2, axis=1)
+    for column in shooting.flow_columns:
+        # A flow does not accumulate. It responds to the stocks as they now are, and to the term.
+        slopes = jacobian_after[:, column]
+        carry[:, column] = np.einsum("ns,nsa->na", slopes, carry)
+        push[:, :, column] = np.einsum("ns,ntsa->nta", slopes, push)
+        push[:, 1, column, column] += 1
     return np.ascontiguousarray(carry), push
 
 

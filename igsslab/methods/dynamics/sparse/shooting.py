@@ -8,6 +8,7 @@ in the classical method, the segments are not made to join up.
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -22,6 +23,9 @@ from igsslab.models.stockflow.program import Program
 
 NUDGE = 1e-7  # the relative step of a finite difference: near the root of a float's precision
 DIVERGED = 1e3  # times a stock's largest value; a rule of thumb
+# Where a series spans decades, its small values have huge weights. Only up to this ratio of weights
+# do they raise the error that counts as none. A rule of thumb.
+WIDEST_WEIGHTS = 300
 
 
 class Scheme(NamedTuple):
@@ -83,6 +87,12 @@ class MultipleShooting:
         starts = np.where(is_first, np.cumsum(is_first) - 1, -1)
         return replace(self, timeline=self.timeline._replace(starts=starts))
 
+    def with_observed(self, observed: np.ndarray) -> MultipleShooting:
+        """A copy with other values in place of the data. It keeps what is cached about them."""
+        resampled = copy.copy(self)
+        object.__setattr__(resampled, "observed", observed)
+        return resampled
+
     @cached_property
     def first_rows(self) -> np.ndarray:
         """The row at which each segment starts."""
@@ -95,18 +105,41 @@ class MultipleShooting:
 
     @cached_property
     def counts(self) -> np.ndarray:
-        """Each stock's number of observations, less one for each segment's fitted start."""
-        return np.maximum(np.count_nonzero(self.weights, axis=0) - len(self.first_rows), 1)
+        """Each stock's number of observations, less one for each segment's fitted start.
+
+        The runs in which a stock is absent or unobserved do not count.
+        """
+        is_observed = (self.weights > 0) & self.free_starts[self.segment_of_row]
+        starts = self.free_starts & self.data.seen[self.run_of_row[self.first_rows]]
+        return np.maximum(is_observed.sum(axis=0) - starts.sum(axis=0), 1)
+
+    @cached_property
+    def free_starts(self) -> np.ndarray:
+        """Shape (segments, stocks): whether a start is fitted. That of an absent stock stays 0."""
+        return ~self.data.absent[self.run_of_row[self.first_rows]]
+
+    @cached_property
+    def flow_columns(self) -> list[int]:
+        """The columns of a path that hold an observed flow, and not a stock."""
+        return [self.data.stocks.index(name) for name in self.data.flows]
 
     @cached_property
     def variance_floor(self) -> np.ndarray:
-        """Each stock's weighted mean square error when the fit is as good as exact."""
-        return (NEGLIGIBLE_ERROR * self.scale) ** 2 * (self.weights**2).sum(axis=0) / self.counts
+        """Each stock's weighted mean square error when the fit is as good as exact.
+
+        For a hidden stock it is 1, which adds nothing to the deviance.
+        """
+        least = np.where(self.weights > 0, self.weights, np.inf).min(axis=0)
+        squares = (np.minimum(self.weights, WIDEST_WEIGHTS * least) ** 2).sum(axis=0)
+        floor = (NEGLIGIBLE_ERROR * self.scale) ** 2 * squares / self.counts
+        return np.where(self.weights.any(axis=0), floor, 1)
 
     @cached_property
     def limits(self) -> np.ndarray:
         """The size of each stock at which a simulation is given up."""
-        return DIVERGED * np.maximum(np.abs(self.observed).max(axis=0), self.scale)
+        limits = DIVERGED * np.maximum(np.abs(self.observed).max(axis=0), self.scale)
+        limits[self.flow_columns] = np.inf  # a running total may grow to any size
+        return limits
 
     def program(self, structure: Structure) -> Program:
         """The structure's instructions, for these data's inputs."""
@@ -130,14 +163,30 @@ class MultipleShooting:
         Returns:
             The paths, with shape (rows, stocks, sets), or None if any diverges.
         """
-        if timeline is None:
-            timeline = self.timeline
+        paths = self.integrate_sets(program, constants, initial, timeline or self.timeline)
+        return paths if np.isfinite(paths).all() else None
+
+    def integrate_sets(
+        self, program: Program, constants: np.ndarray, initial: np.ndarray, timeline: Timeline
+    ) -> np.ndarray:
+        """Like `simulate_sets`, but a set that diverges is not finite. If the first does, all."""
         paths = np.empty((len(timeline.times), *initial.shape[1:]))
         constants = np.ascontiguousarray(constants)
         initial = np.ascontiguousarray(initial)
         euler, step = self.scheme
         filled = integrate(program, timeline, constants, initial, step, euler, self.limits, paths)
-        return paths if filled == len(paths) and np.isfinite(paths).all() else None
+        paths[filled:] = np.nan
+        if self.flow_columns:
+            rows, stocks, sets = paths.shape
+            first_constant = stocks + len(timeline.held)
+            variables = np.empty((first_constant + len(constants), rows, sets))
+            variables[:stocks] = paths.swapaxes(0, 1)
+            variables[stocks:first_constant] = timeline.inputs.T[..., None]
+            variables[first_constant:] = constants[:, None]
+            rates = evaluate(program, variables.reshape(len(variables), -1))
+            for column in self.flow_columns:
+                paths[:, column] = rates[column].reshape(rows, sets)
+        return paths
 
     def simulate(
         self, structure: Structure, initial: np.ndarray, timeline: Timeline | None = None

@@ -53,12 +53,24 @@ class Structure:
     def constants(self) -> np.ndarray:
         """The coefficients, then the thetas."""
         coefficients = [flow.coefficient for flow in self.flows]
-        return np.array(coefficients + [term.theta for term in self.theta_terms])
+        return np.array(
+            coefficients + [theta for term in self.theta_terms for theta in term.thetas]
+        )
 
     @property
     def size(self) -> int:
         """The number of constants."""
-        return len(self.flows) + len(self.theta_terms)
+        return len(self.flows) + sum(term.shape.theta_count for term in self.theta_terms)
+
+    @cached_property
+    def theta_positions(self) -> dict[Term, range]:
+        """Where each term's thetas are in `constants`."""
+        positions = {}
+        first = len(self.flows)
+        for term in self.theta_terms:
+            positions[term] = range(first, first + term.shape.theta_count)
+            first += term.shape.theta_count
+        return positions
 
     @cached_property
     def key(self) -> tuple[tuple[Shape, tuple[Direction, ...]], ...]:
@@ -73,10 +85,9 @@ class Structure:
     def with_constants(self, constants: np.ndarray) -> Structure:
         """A copy with other constants, given in the order of `constants`."""
         coefficients = constants[: len(self.flows)].tolist()
-        thetas = constants[len(self.flows) :].tolist()
         new_terms = {
-            term: Term(term.shape, theta)
-            for term, theta in zip(self.theta_terms, thetas, strict=True)
+            term: term.with_thetas(constants[positions].tolist())
+            for term, positions in self.theta_positions.items()
         }
         flows = (
             TermFlow(new_terms.get(flow.term, flow.term), flow.direction, coefficient)
@@ -91,11 +102,12 @@ class Structure:
         builder = Builder(first_coefficient + self.size)
         variables = builder.variables
         coefficients = variables[first_coefficient:first_theta]
-        thetas = dict(zip(self.theta_terms, variables[first_theta:], strict=True))
         rates: list[Any] = [0] * self.stock_count
         for flow, coefficient in zip(self.flows, coefficients, strict=True):
+            positions = self.theta_positions.get(flow.term, ())
+            thetas = [variables[first_coefficient + position] for position in positions]
             term = flow.term.shape.value(
-                variables, thetas.get(flow.term), lambda function, x: x.call(function)
+                variables, thetas, lambda function, x: builder.value(x).call(function)
             )
             rate = coefficient * term
             for stock in flow.stocks:
