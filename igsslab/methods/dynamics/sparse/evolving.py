@@ -74,9 +74,10 @@ class TermEvolution:
 
     def cost(self, shape: Shape) -> float:
         """What an evolved shape costs: as for the library, twice the logarithm of the choices."""
-        roots, operators, leaves = (len(names) for names in vars(self._grammar).values())
+        grammar = self._grammar
         operator_count = sum(node in ARITHMETIC for node in shape.tree)
-        choices = roots * operators**operator_count * leaves ** (operator_count + 1)
+        choices = len(grammar.roots) * len(grammar.operators) ** operator_count
+        choices *= len(grammar.terminals) ** (operator_count + 1)  # a tree has one more leaf
         return EVOLVED_SURCHARGE + 2 * math.log(choices)
 
     def proposals(self, seed: int) -> list[Proposal]:
