@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 
 BENCHMARKS ?= station influenza mapk observers dynamics_speed long_runs responsiveness \
 	dynamics_recovery calibration rule_search grand_central posteriors coverage misfit \
-	reported_influenza
+	reported_influenza adapters
 
 .PHONY: run test lab figures docs bench lint
 

@@ -81,6 +81,15 @@ def test_your_data_notebooks_run_as_shipped(tmp_path, name, words):
         assert report.count("contacts and chance trade off") == 2
 
 
+def test_a_vensim_file_goes_from_a_sweep_to_a_posterior(tmp_path):
+    pytest.importorskip("pysd")
+    results = run_on_own_files(tmp_path, "bring_your_model", budget=600, bounds="Contact Rate 2 12")
+    figures = {path.stem for path in results.glob("*.png")}
+    assert figures == {"sweep", "sensitivity", "fit", "posterior"}
+    rates = pd.read_csv(results / "samples.csv")["Contact Rate"]
+    assert rates.median() == pytest.approx(6, rel=0.05)
+
+
 def test_dynamics_from_a_workbook(tmp_path):
     months = np.arange(36)
     sales = pd.DataFrame({"Month": months, "Sold": 900 / (1 + 89 * np.exp(-0.3 * months))})
