@@ -82,7 +82,6 @@ def test_your_data_notebooks_run_as_shipped(tmp_path, name, words):
 
 
 def test_a_vensim_file_goes_from_a_sweep_to_a_posterior(tmp_path):
-    pytest.importorskip("pysd")
     results = run_on_own_files(tmp_path, "bring_your_model", budget=600, bounds="Contact Rate 2 12")
     figures = {path.stem for path in results.glob("*.png")}
     assert figures == {"sweep", "sensitivity", "fit", "posterior"}

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib
+import sys
+import warnings
 from types import ModuleType
 
 # By the name of its module: each library's own name, and the extra of igsslab that brings it.
@@ -17,7 +19,12 @@ def import_extra(module: str) -> ModuleType:
     """Return the module, or raise an ImportError with the command that installs it."""
     library, extra = _EXTRAS[module]
     try:
-        return importlib.import_module(module)
+        if sys.modules.get(module):
+            return importlib.import_module(module)
+        with warnings.catch_warnings():
+            # PySD's own imports are deprecated, which is nothing that a user can mend.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
             f"This model needs {library} ({error}). Install it with: pip install {library.lower()}"
