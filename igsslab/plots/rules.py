@@ -161,7 +161,7 @@ def logit_fit(fit: LogitFit) -> Plot:
     count_axes.barh(rows, counts["high"] - counts["low"], 0.6, counts["low"], **band)
     count_axes.plot(counts["observed"], rows, "D", color=ORANGE, label="Observed")
     count_axes.set_yticks(rows, [str(option) for option in counts.index])
-    count_axes.use_sticky_edges = False
+    count_axes.set_xlim(left=0)
     count_axes.set(title="Options", xlabel="Times chosen", ylim=(len(rows) - 0.5, -0.5))
     letter_panels([weight_axes, count_axes])
     legend_below(plot, count_axes)

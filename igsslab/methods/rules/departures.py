@@ -115,7 +115,7 @@ def exit_and_entry_times(table: pd.DataFrame) -> dict[str, np.ndarray]:
             if key == "exit_time":
                 times[key] = numbers_in(table, name, least=0)
             elif not has_other_clock:  # an entry before time 0 cannot be replayed, so it is a gap
-                entries = numbers_in(table, name)
+                entries = pd.to_numeric(table[name], errors="coerce").astype(float)
                 times[key] = np.where(entries >= 0, entries, np.nan)
         return times
     seconds = _clock_seconds(table, columns).reshape(len(columns), -1)

@@ -1,7 +1,9 @@
 """Racing against records of pedestrians, or against several pairs of set-up and target.
 
 The pairs are taken in turn, and each tests only the rules that the earlier ones could not reject.
-A rule's p-value is its lowest against any target, times the number of targets (Bonferroni).
+A rule's p-values are combined by Fisher's method, with 1 for each target that it did not reach.
+That adds up weak evidence, but lets a target that says nothing dilute one that says much. So the
+Bonferroni p-value is taken where it is lower, at the cost of rejecting the truth a little more.
 """
 
 from __future__ import annotations
@@ -13,7 +15,6 @@ import pandas as pd
 from scipy import stats
 
 from igsslab.errors import InputError
-from igsslab.methods.rules.behaviours import simplicity
 from igsslab.methods.rules.discovery import SIGNIFICANCE, Discovery, rank_candidates
 from igsslab.methods.rules.elimination import SIZE_PENALTY, Elimination
 from igsslab.methods.rules.finalists import batch_errors
@@ -52,20 +53,20 @@ def race_jointly(scorers: Sequence[Scorer], settings: SearchSettings, runner: Ru
             race: Elimination | Race = Elimination(scorer, runner, budget)
         else:
             race = Race(scorer, settings, runner, budget)
-        table = race.test(rules)
-        tables.append(table)
+        tables.append(race.test(rules))
         histories.append(pd.DataFrame(race.history).assign(setup=number))
-        standing = table[table["p_value"] * len(scorers) > SIGNIFICANCE]
-        rules = sorted(standing["rule"], key=simplicity)
+        candidates = _combined(tables, len(scorers))
+        rules = list(candidates["rule"][candidates["p_value"] > SIGNIFICANCE])
         if not rules:
             break
 
-    candidates = _combined(tables, len(scorers))
     chosen = _finalists(candidates, settings.finalists)
     errors = batch_errors(list(chosen["rule"]), batches, first, runner, common_seed=None)
     finalists = pd.DataFrame(
         {"rule": errors.columns, "error": errors.mean().array, "standard_error": errors.sem().array}
     )
+    if not candidates["plausible"].any():  # distances mean little when all are far off
+        finalists = finalists.sort_values("error", ignore_index=True)
     return Discovery(
         finalists=finalists.merge(chosen[["rule", "p_value"]], on="rule"),
         comparison=_comparison(finalists["rule"][0], first, runner),
@@ -83,18 +84,22 @@ def _combined(tables: Sequence[pd.DataFrame], targets: int) -> pd.DataFrame:
     """The table for `Discovery.candidates`, from the tests against each target."""
     every = pd.concat(tables, ignore_index=True)
     # A race against means and SDs gives no distance. This one has the same p-value.
-    implied = stats.chi2.isf(every["p_value"].clip(lower=np.finfo(float).tiny), 1)
+    p_values = every["p_value"].clip(lower=np.finfo(float).tiny)
+    implied = stats.chi2.isf(p_values, 1)
     every["distance"] = every["distance"].where(every["distance"].notna(), implied)
+    every["surprise"] = -2 * np.log(p_values)
     by_rule = every.groupby("rule", sort=False)
     tested = by_rule.agg(
         runs=("runs", "min"),
         p_value=("p_value", "min"),
+        surprise=("surprise", "sum"),
         distance=("distance", "sum"),
         strong=("strong", "all"),
         targets=("runs", "size"),
         group=("group", tuple),  # rules are one group only if they are so in every set-up
     ).reset_index()
-    tested["p_value"] = np.minimum(targets * tested["p_value"], 1)
+    fisher = stats.chi2.sf(tested.pop("surprise"), 2 * targets)
+    tested["p_value"] = np.minimum(fisher, targets * tested["p_value"])
     candidates = rank_candidates(tested, tie_break=tested["distance"])
     candidates["plausible"] &= candidates["strong"]
     candidates["group"] = pd.factorize(candidates["group"])[0]

@@ -18,7 +18,7 @@ from igsslab.methods.rules.departures import (
     with_index_as_columns,
 )
 from igsslab.models import StationSim
-from igsslab.tables.columns import find_column, is_text, numbers_in
+from igsslab.tables.columns import find_column
 from igsslab.tables.read import TableSource
 
 # The names that each optional column may have.
@@ -76,7 +76,10 @@ def read_records(
     records = records[came].reset_index(drop=True)
     for name in records.columns.drop(["exit", "exit_time"], errors="ignore"):
         if records[name].isna().any():
-            notes.append(f"The column {name} has gaps or values of no use, so it is left out.")
+            notes.append(
+                f"The column {name} has gaps, or values that the station cannot take, so it is "
+                "left out."
+            )
             del records[name]
     if "speed" in records:
         records["speed"] *= step_length
@@ -120,10 +123,9 @@ def _trait(table: pd.DataFrame, name: str, column: str, station: StationSim) -> 
     if name == "gender":
         codes = pd.factorize(cells, sort=True)[0]
         return np.where((codes == 0) | (codes == 1), codes, np.nan)  # the station knows two
-    if is_text(cells):  # such as age groups, or names of entrances
-        return np.full(len(table), np.nan)
-    if name == "entrance" and cells.notna().all():
-        count = len(station.entrance_points)
-        return whole_numbers(table, column, count, f"the model has {count} entrances")
-    values = numbers_in(table, column, least=0)
+    values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    is_usable = np.isfinite(values) & (values >= 0)
+    if name == "entrance":
+        is_usable = np.isin(values, range(len(station.entrance_points)))
+    values = np.where(is_usable, values, np.nan)
     return np.floor(values) if name == "age" else values

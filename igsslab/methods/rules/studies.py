@@ -43,7 +43,7 @@ SLOWEST = 1.001  # a replayed speed is at least this many times speed_min, or th
 # The default budget for records, and the work that it allows: agents x steps to cross the floor x
 # (exits + 2), summed over the runs. The paper's station gets the most, which takes under a minute.
 RECORDS_BUDGET = (20_000, 160_000)
-RECORDS_WORK = 6e9
+RECORDS_WORK = 9e9
 
 Simulator = Callable[[Rule, int], Any]
 
