@@ -39,7 +39,7 @@ def test_the_likelihood_is_that_of_the_simulated_rates():
 
 def check_season(cases):
     model = ReportedInfluenza(weeks=len(cases))
-    found = igsslab.infer_parameters(model, cases, model.priors(cases), budget=150_000, seed=1)
+    found = igsslab.infer_parameters(model, cases, model.priors(cases), budget=400_000, seed=1)
     band, seen = found.predict(0.9), cases.notna()
     assert found.fits
     assert band.notna().all(axis=None)

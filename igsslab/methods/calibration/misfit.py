@@ -1,8 +1,9 @@
 """Judge whether a fitted model could have produced the data, and say where it could not.
 
 A noisy model is judged by its runs. If the model is right, the data are just one more run, so they
-should lie no further from the runs' mean than the runs themselves do. Distance is measured in four
-ways, since a model can be wrong in level, over a stretch of time, or in how much it jumps about.
+should lie no further from the runs' mean than the runs themselves do. Distance is measured in
+several ways, since a model can be wrong in level, over a stretch of time, in shape, or in how much
+it jumps about.
 
 A model with no noise has no such yardstick. Its residuals are judged instead: measurement errors
 scatter at random, whereas a wrong model stays too high or too low for many rows together.
@@ -24,6 +25,7 @@ from igsslab.tables.headers import unit_of
 CHANCE = 0.004  # of a right model being refused, by each measure of distance
 STRETCHES = 6  # residuals are averaged over a sixth of the series
 SMALLEST_SD = 0.1  # of a series' typical SD; for rows where the runs happen to agree
+MANY_RUNS = 50  # enough to cover the shapes that a model makes
 PATTERN_LIMIT = 2.0  # standard errors of the residuals' correlation with their neighbours
 NEGLIGIBLE = 0.02  # residuals this small beside the data's spread come from the search itself
 FEWEST_ROWS = 8  # for a pattern to show
@@ -119,7 +121,24 @@ def _unlike_the_runs(data: np.ndarray, runs: np.ndarray, chance: float) -> bool:
         # A model may hide a wrong shape under too much noise. Its residuals are then too smooth.
         if level[0] >= np.median(level[1:]) / 3:
             distances.append(stretch / np.maximum(level, 1e-300))
+    if len(runs) >= MANY_RUNS and len(data) >= FEWEST_ROWS:
+        distances.append(_to_nearest_run(everything))
     return any(_is_an_outlier(distance[0], distance[1:], chance) for distance in distances)
+
+
+def _to_nearest_run(runs: np.ndarray) -> np.ndarray:
+    """Each run's mean square distance from the run most like it.
+
+    Runs that differ widely, as when some outbreaks die out, widen every distance from their mean.
+    They do not widen this one, so a shape that the model never makes still stands out.
+    """
+    from sklearn.neighbors import NearestNeighbors  # slow to load, and most fits have few runs
+
+    # Noise usually grows with the level, and a root keeps the largest runs from dominating.
+    values = np.sqrt(runs) if runs.min() >= 0 else runs
+    values = (values - values.mean(axis=0)) / np.maximum(values.std(axis=0), 1e-300)
+    distances, _ = NearestNeighbors(n_neighbors=1).fit(values).kneighbors()
+    return distances[:, 0] ** 2 / runs.shape[1]
 
 
 def _is_an_outlier(value: float, others: np.ndarray, chance: float) -> bool:

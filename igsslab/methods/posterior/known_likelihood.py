@@ -20,6 +20,7 @@ FEWEST_POINTS, MOST_POINTS = 20, 1500
 SWEEPS_SHARE = 1 / 35  # of each point's calls, in one stage
 BURN_IN = 0.25  # of the final moves, which are not kept
 FEW_DISTINCT = 40  # for each parameter
+MEMORY = 0.3  # a correlation between the points' first and last places
 DRIFT = 0.5  # posterior SDs by which the points' mean may move between the two halves
 
 
@@ -58,7 +59,17 @@ def sample_posterior(
         doubt = "the sampler had not settled when the calls ran out"
     elif distinct < FEW_DISTINCT * kept.shape[1]:
         doubt = f"the samples rest on only {distinct} distinct points"
+    elif slow := _slow_parameters(priors, visited[0], visited[-1]):
+        doubt = f"the intervals of {', '.join(slow)} will differ from seed to seed"
     return Draws(kept[np.resize(generator.permutation(len(kept)), samples)], doubt)
+
+
+def _slow_parameters(priors: Priors, first: np.ndarray, last: np.ndarray) -> list[str]:
+    """Those in which the points (count, axes) ended close to where they began."""
+    with np.errstate(all="ignore"):
+        memory = np.corrcoef(first.T, last.T).diagonal(first.shape[1])
+    limit = MEMORY + 2 / np.sqrt(len(first))  # allowing for chance
+    return [name for name, value in zip(priors.by_name, memory, strict=True) if value > limit]
 
 
 def _is_drifting(points: np.ndarray) -> bool:

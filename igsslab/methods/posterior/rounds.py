@@ -95,8 +95,8 @@ def learn_posterior(
         power = 1.0 if number == rounds else REGION_POWER
         population = _sample(region, priors, likelihood, power, generator)
         if number < rounds:
-            region = Region(_collect(population, 2 * PARTICLES, generator), priors, generator)
-    found = _collect(population, samples, generator)
+            region = Region(_collect(population, 2 * PARTICLES), priors, generator)
+    found = _collect(population, samples)
     return Draws(found, _doubt(found, simulations.points[worked]))
 
 
@@ -130,9 +130,9 @@ def _sample(
     return population
 
 
-def _collect(population: Population, count: int, generator: np.random.Generator) -> np.ndarray:
-    found, mixture = [], Mixture(population.points, generator)
+def _collect(population: Population, count: int) -> np.ndarray:
+    found = []
     for _ in range(-(-count // len(population.points))):
-        population.move(SWEEPS_BETWEEN_SAMPLES, mixture)
+        population.move(SWEEPS_BETWEEN_SAMPLES)
         found.append(population.points)
     return np.vstack(found)[:count]

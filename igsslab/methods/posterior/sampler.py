@@ -21,7 +21,10 @@ from scipy import optimize
 from igsslab.methods.posterior.mixture import Mixture
 
 KEPT_SHARE = 0.5  # the effective share of the points that a stage keeps; the usual choice
-SHORTEST_STEP, LONGEST_STEP = 0.03, 1.5  # times ter Braak's optimum, drawn evenly in logarithms
+STEP_ACCEPTANCE = 0.25  # the steps' length adapts towards this share, near the known optimum
+# Rules of thumb.
+STEP_VARIETY = 0.7  # the SD of the logarithm of a step's length
+JUMP_WORTH, FEWEST_JUMPS = 8, 0.2
 
 LogDensity = Callable[[np.ndarray], np.ndarray]
 
@@ -63,6 +66,8 @@ class Population:
         self.points = start.draw(count, generator)
         self.log_likelihoods = log_likelihood(self.points)
         self.power = 0.0
+        self._step = 2.38 / np.sqrt(2 * self.points.shape[1])  # ter Braak's optimum for a normal
+        self._jump_share = 1.0
 
     def narrow(self, at_once: bool = False) -> None:
         """Raise the power as far as keeps enough points, or to 1 `at_once`, and resample."""
@@ -86,32 +91,35 @@ class Population:
         chosen = np.flatnonzero(possible)[np.searchsorted(shares, picks)]
         self.points, self.log_likelihoods = self.points[chosen], self.log_likelihoods[chosen]
 
-    def move(self, sweeps: int, mixture: Mixture | None = None) -> None:
-        """Offer every point `sweeps` Metropolis steps. Each may call the likelihood once.
-
-        Jumps are drawn from `mixture`, by default one that is fitted to the points now.
-        """
-        mixture = mixture or Mixture(self.points, self._generator)
-        jump_share = 0.5
+    def move(self, sweeps: int) -> None:
+        """Offer every point `sweeps` Metropolis steps. Each may call the likelihood once."""
+        # A mixture that was fitted to a point holds it too close, which would narrow the result.
+        # So one half of the points is fitted, and only the other half jumps.
+        # Copies made by resampling are neighbours, so they stay in the same half.
+        count = len(self.points)
+        may_jump = np.roll(np.arange(count) < count // 2, self._generator.integers(count))
+        mixture = Mixture(self.points[~may_jump], self._generator)
         for _ in range(sweeps):
-            jumps = self._generator.random(len(self.points)) < jump_share
+            jumps = may_jump & (self._generator.random(count) < self._jump_share)
             proposals = self._differential_steps()
             proposals[jumps] = mixture.draw(int(jumps.sum()), self._generator)
             # A jump is not symmetric: it is likelier to land where the mixture is dense.
-            correction = np.zeros(len(proposals))
+            correction = np.zeros(count)
             if jumps.any():
                 correction[jumps] = mixture.log_density(self.points[jumps])
                 correction[jumps] -= mixture.log_density(proposals[jumps])
             accepted = self._metropolis(proposals, correction)
-            # An accepted jump is worth several steps. Favour jumps while enough are accepted.
-            jump_share = np.clip(3 * accepted[jumps].sum() / max(jumps.sum(), 1), 0.15, 0.85)
+
+            # An accepted jump is worth many steps, so jumps are favoured while some are accepted.
+            jump_rate = accepted[jumps].sum() / max(jumps.sum(), 1)
+            self._jump_share = float(np.clip(JUMP_WORTH * jump_rate, FEWEST_JUMPS, 1))
+            self._step *= np.exp(accepted[~jumps].mean() - STEP_ACCEPTANCE)
 
     def _differential_steps(self) -> np.ndarray:
-        generator, (count, size) = self._generator, self.points.shape
-        one, other = generator.integers(count, size=(2, count))
-        scales = np.exp(generator.uniform(np.log(SHORTEST_STEP), np.log(LONGEST_STEP), (count, 1)))
-        steps = 2.38 / np.sqrt(2 * size) * scales * (self.points[one] - self.points[other])
-        return self.points + steps
+        count = len(self.points)
+        one, other = self._generator.integers(count, size=(2, count))
+        scales = self._step * self._generator.lognormal(0, STEP_VARIETY, (count, 1))
+        return self.points + scales * (self.points[one] - self.points[other])
 
     def _metropolis(self, proposals: np.ndarray, correction: np.ndarray) -> np.ndarray:
         """Accept or reject each point's proposal, and return which were accepted."""

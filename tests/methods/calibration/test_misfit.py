@@ -63,3 +63,15 @@ def test_a_miss_that_wild_runs_hide_is_still_named():
     assert long_misses(data, runs) == []
     data.loc[15:18] += 60
     assert "weeks 15 to 18 are above every run" in long_misses(data, runs)[0]
+
+
+def test_a_shape_that_no_run_has_stands_out_among_runs_that_differ_widely():
+    generator = np.random.default_rng(0)
+
+    def season(*peaks):
+        waves = [np.exp(-(((np.arange(33) - peak) / 3) ** 2)) for peak in peaks]
+        return generator.poisson(5 + 300 * np.mean(waves, axis=0)).astype(float)
+
+    runs = np.array([season(peak) for peak in generator.uniform(5, 28, 400)])[:, :, None]
+    assert judge_fit(pd.DataFrame(season(16)), runs).fits
+    assert not judge_fit(pd.DataFrame(season(10, 22)), runs).fits
