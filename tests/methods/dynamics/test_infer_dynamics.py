@@ -161,11 +161,13 @@ def test_checks_catch_a_stock_that_drains_below_zero_and_a_change_of_regime():
 
 @pytest.mark.parametrize("name", ["hare_lynx", "boarding_school_flu_1978"])
 def test_real_series_get_small_bounded_models(outside_data, name):
-    system = igsslab.infer_dynamics(outside_data / "dynamics" / f"{name}.csv", hidden=0)
+    system = igsslab.infer_dynamics(outside_data / "dynamics" / f"{name}.csv", seed=1)
+    assert bool(system.hidden) == name.startswith("boarding")
     assert system.fits
     assert len(system.constants) <= 6
     start, stop = system.observed[0].index[[0, -1]]
     later = system.model.simulate(np.linspace(start, start + 5 * (stop - start), 500))
+    later = later.drop(columns=system.hidden)
     assert ((later >= 0) & (later < 3 * system.observed[0].max())).all(axis=None)
 
 
