@@ -1,7 +1,7 @@
 """`infer_parameters` against exact posteriors and pyABC, at 10,000 calls.
 
 Give observation numbers to run only those: `python -m benchmarks.posteriors 2`. The settings were
-tuned on the first observation of each task, and not on the second.
+chosen on the first observation of each task, and not on the second.
 """
 
 from __future__ import annotations
