@@ -83,7 +83,7 @@ def test_a_timeout_kills_the_program_and_its_children():
     assert has_ended(file)
 
 
-def test_an_interrupt_in_this_thread_leaves_no_child():
+def test_an_interrupt_in_this_thread_leaves_no_child(interruptible):
     script = 'sleep 60 & echo $! > "$0"; sleep 0.2; kill -INT $PPID; wait'
     file = Path("child").absolute()
     with pytest.raises(KeyboardInterrupt):
