@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +32,8 @@ class EndedEarlyError(ShapeError):
     """The output stops before the observations do, as when an epidemic dies out."""
 
 
-class Aligned(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Aligned:
     """A model's output, and where the observed rows are in it.
 
     Attributes:
@@ -43,7 +46,7 @@ class Aligned(NamedTuple):
     rows: np.ndarray
     labels: pd.Index | None
 
-    @property
+    @cached_property
     def values(self) -> np.ndarray:
         """The output in the shape of the observations."""
         return np.where(self.rows[:, None] < 0, np.nan, self.whole[self.rows])
