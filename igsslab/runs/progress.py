@@ -46,9 +46,11 @@ class Pace:
         return (time.monotonic() - self.started) * (self.total - self.done) / self.new
 
 
-def progress_text(done: int, total: int | None, seconds_left: float | None, best: str) -> str:
+def progress_text(
+    done: int, total: int | None, seconds_left: float | None, best: str, unit: str = "calls"
+) -> str:
     """Return a line like "120 of 500 calls, 00:12 left, best 3.2"."""
-    parts = [f"{done:,} of {total:,} calls" if total else f"{done:,} calls"]
+    parts = [f"{done:,} of {total:,} {unit}" if total else f"{done:,} {unit}"]
     if seconds_left is not None:
         parts.append(f"{tqdm.format_interval(seconds_left)} left")
     if best:
@@ -63,7 +65,10 @@ class Bar:
     to the status file instead.
     """
 
-    def __init__(self, label: str, total: int | None, show: bool | None) -> None:
+    def __init__(
+        self, label: str, total: int | None, show: bool | None, unit: str = "calls"
+    ) -> None:
+        self._unit = unit
         self._file = environment.status_file() if show is None else None
         watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
         visible = (watched and not self._file) if show is None else show
@@ -81,7 +86,7 @@ class Bar:
 
     def show(self, pace: Pace, best: str) -> None:
         """Redraw the bar. `best` is the best score so far as text, or empty."""
-        text = progress_text(pace.done, pace.total, pace.seconds_left, best)
+        text = progress_text(pace.done, pace.total, pace.seconds_left, best, self._unit)
         self._bar.unit = text  # tqdm prints this field as it is, after the bar
         self._bar.total = pace.total
         self._bar.update(pace.done - self._bar.n)
