@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -31,13 +32,22 @@ def flags(values):
     return [word for name, value in values.items() for word in ("-p", name, str(value))]
 
 
+def check_verdicts(folder):
+    """Compare with the verdicts that several seeds agree on at this scale."""
+    claims = pd.read_csv(folder / "claims.csv", index_col="claim")
+    checks = pd.read_csv(folder / "checks.csv", index_col="question")
+    found = dict(claims["verdict"]) | dict(checks["answer"])
+    pinned = tomllib.loads((CHECKOUT / "tests/verdicts" / f"{folder.name}.toml").read_text("utf-8"))
+    assert pinned
+    assert {claim: found.get(claim) for claim in pinned} == pinned
+    assert not claims["published"].isin(["Not measured", "Assumed"]).any()
+
+
 def check_results(folder, executed, figures):
     for number in figures:
         made = {path.suffix for path in folder.glob(f"figure_{number:02}_*")}
         assert made >= {".png", ".pdf", ".csv"}, f"Figure {number}"
-    verdicts = pd.read_csv(folder / "claims.csv")["verdict"]
-    assert len(verdicts) >= 5
-    assert set(verdicts) <= {"replicates", "partly", "does not replicate"}
+    check_verdicts(folder)
     outputs = [out for cell in nbformat.read(executed, 4).cells for out in cell.get("outputs", [])]
     assert [out.text for out in outputs if out.get("name") == "stderr"] == []
     assert sum("image/png" in out.get("data", {}) for out in outputs) >= len(figures)

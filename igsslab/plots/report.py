@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from pathlib import Path
 from typing import TypeVar
 
@@ -33,8 +34,8 @@ class Report:
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
-        # For each file, its rows by claim. Running a cell again replaces the row of its claim.
-        self._claims: dict[str, dict[str, dict[str, str]]] = {"claims": {}, "run_time_claims": {}}
+        # For each file, its rows by claim or question. Running a cell again replaces its row.
+        self._rows: defaultdict[str, dict[str, dict[str, str]]] = defaultdict(dict)
 
     def figure(self, name: str, plot: Plot) -> Plot:
         """Save a figure as PNG and PDF, and its numbers as CSV.
@@ -76,12 +77,19 @@ class Report:
         return result
 
     def claim(
-        self, claim: str, published: str, ours: str, *holds: bool, timed: bool = False
+        self,
+        claim: str,
+        published: str,
+        ours: str,
+        *holds: bool,
+        timed: bool = False,
+        better: bool = False,
+        caution: str = "",
     ) -> None:
-        """Record a paper's claim, and whether our results bear it out.
+        """Record a claim that a paper makes, and whether our results bear it out.
 
         The verdict is "replicates" if all parts hold, "partly" if some do, and otherwise
-        "does not replicate".
+        "does not replicate". For what the paper does not claim, use `check`.
 
         Args:
             claim: What the paper claims, in a sentence.
@@ -90,27 +98,63 @@ class Report:
             *holds: For each part of the claim, whether it holds in our results. At least one.
             timed: Whether the claim rests on run times. No seed fixes those, so such claims are
                 saved in a file of their own.
+            better: Whether the paper's method did better here than the paper reports. If so, the
+                verdict is "better than published", whatever `holds` says.
+            caution: Why the verdict is weak, if it is, such as "only 2 runs".
         """
-        if not holds:
-            raise TypeError("claim() needs at least one test of the claim after `ours`.")
-        if all(holds):
-            verdict = "replicates"
-        elif any(holds):
-            verdict = "partly"
-        else:
-            verdict = "does not replicate"
+        verdict = _judge(holds, "replicates", "does not replicate")
+        if better:
+            verdict = "better than published"
         row = {"claim": claim, "published": published, "ours": ours, "verdict": verdict}
-        self._claims["run_time_claims" if timed else "claims"][claim] = row
+        self._rows["run_time_claims" if timed else "claims"][claim] = row | {"caution": caution}
+
+    def check(
+        self, question: str, ours: str, *holds: bool, timed: bool = False, caution: str = ""
+    ) -> None:
+        """Record a question that the paper does not ask. Its answer is "yes", "partly" or "no".
+
+        Args:
+            question: The question, in a sentence.
+            ours: Our evidence.
+            *holds: For each part of the question, whether the answer is yes. At least one.
+            timed: Whether the answer rests on run times, as for `claim`.
+            caution: Why the answer is weak, if it is.
+        """
+        row = {"question": question, "ours": ours, "answer": _judge(holds, "yes", "no")}
+        self._rows["run_time_checks" if timed else "checks"][question] = row | {"caution": caution}
 
     def claims(self) -> pd.DataFrame:
         """Save the recorded claims as claims.csv, and the timed ones as run_time_claims.csv.
 
         Returns:
-            A row for each claim, with the columns `claim`, `published`, `ours` and `verdict`.
+            A row for each claim, with the columns `claim`, `published`, `ours` and `verdict`, and
+            `caution` if any claim has one.
         """
-        tables = [
-            self.table(name, pd.DataFrame(list(rows.values())))
-            for name, rows in self._claims.items()
-            if rows
-        ]
-        return Table(pd.concat(tables, ignore_index=True) if tables else None)
+        return self._save_rows("claims", "run_time_claims")
+
+    def checks(self) -> pd.DataFrame:
+        """Save the recorded checks as checks.csv, and the timed ones as run_time_checks.csv.
+
+        Returns:
+            A row for each check, with the columns `question`, `ours` and `answer`, and `caution`
+            if any check has one.
+        """
+        return self._save_rows("checks", "run_time_checks")
+
+    def _save_rows(self, *files: str) -> pd.DataFrame:
+        tables = []
+        for name in files:
+            if self._rows[name]:
+                table = pd.DataFrame(list(self._rows[name].values()))
+                if (table["caution"] == "").all():
+                    table = table.drop(columns="caution")
+                tables.append(self.table(name, table))
+        return Table(pd.concat(tables, ignore_index=True).fillna("") if tables else None)
+
+
+def _judge(holds: tuple[bool, ...], if_all: str, if_none: str) -> str:
+    if not holds:
+        raise TypeError("A claim or a check needs at least one test after `ours`.")
+    if all(holds):
+        return if_all
+    return "partly" if any(holds) else if_none

@@ -35,6 +35,20 @@ def test_verdicts_follow_from_the_tests(tmp_path):
         report.claim("d", "theirs", "ours")
 
 
+def test_further_checks_are_kept_apart_from_published_claims(tmp_path):
+    report = igsslab.Report(tmp_path)
+    report.claim("It misses the truth", "It does", "It finds it", False, better=True)
+    report.claim("It is quick", "2 s", "1 s", True, timed=True, caution="only 1 run")
+    report.check("Does it hold on fresh runs?", "No", False)
+    assert report.claims()[["verdict", "caution"]].to_numpy().tolist() == [
+        ["better than published", ""],
+        ["replicates", "only 1 run"],
+    ]
+    assert list(report.checks()["answer"]) == ["no"]
+    assert list(pd.read_csv(tmp_path / "claims.csv")) == ["claim", "published", "ours", "verdict"]
+    assert list(pd.read_csv(tmp_path / "checks.csv")) == ["question", "ours", "answer"]
+
+
 def test_exported_text_is_never_a_formula(tmp_path):
     table = pd.DataFrame({"=name": ["=1+1", "@x", "plain"], "value": [-1, 2, 3]})
     igsslab.Report(tmp_path).table("rows", table)
