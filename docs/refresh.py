@@ -24,10 +24,10 @@ These names are public, and keep working in later versions. Everything else is p
 INDEX = """# Figures
 
 What `make figures` produces, each beside its number in the paper. The
-[replication page](../docs/replication.md) has the verdicts. Each folder also holds the PDFs, the
-numbers behind each figure, and the executed notebook. The seed fixes every table without `run_time`
-in its name. Another kind of processor rounds linear algebra differently, which moves last digits
-and, through their training, the errors of the neural networks.
+[replication page](../docs/explanation/replication.md) has the verdicts. Each folder also holds the
+PDFs, the numbers behind each figure, and the executed notebook. The seed fixes every table
+without `run_time` in its name. Another kind of processor rounds linear algebra differently,
+which moves last digits and, through their training, the errors of the neural networks.
 """
 
 
@@ -95,7 +95,7 @@ def replication() -> str:
         listed = table(["Claim", "Published", "Ours", "Verdict"], cells)
         return f"<!-- claims of {marked[1]} -->\n{listed}\n<!-- end -->"
 
-    text = (CHECKOUT / "docs" / "replication.md").read_text(encoding="utf-8")
+    text = (CHECKOUT / "docs/explanation/replication.md").read_text(encoding="utf-8")
     return re.sub(r"<!-- claims of (\w+) -->.*?<!-- end -->", claims, text, flags=re.DOTALL)
 
 
@@ -115,7 +115,11 @@ def index() -> str:
     return "\n".join(sections)
 
 
-PAGES = {"docs/api.md": api, "docs/replication.md": replication, "figures/README.md": index}
+PAGES = {
+    "docs/reference/api.md": api,
+    "docs/explanation/replication.md": replication,
+    "figures/README.md": index,
+}
 
 if __name__ == "__main__":
     for page, text in PAGES.items():

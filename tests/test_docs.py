@@ -8,7 +8,7 @@ CHECKOUT = Path(__file__).parent.parent
 PAGES = [
     CHECKOUT / "README.md",
     CHECKOUT / "figures" / "README.md",
-    *sorted((CHECKOUT / "docs").glob("*.md")),
+    *sorted((CHECKOUT / "docs").rglob("*.md")),
 ]
 
 

@@ -26,7 +26,7 @@ _last_interrupted: Partial | None = None
 
 @dataclasses.dataclass(frozen=True)
 class Options:
-    """The arguments that all jobs share. docs/long_runs.md describes them."""
+    """The arguments that all jobs share. docs/how-to/long_runs.md describes them."""
 
     seed: int | None
     run_dir: RunDir

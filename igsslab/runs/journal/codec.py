@@ -1,4 +1,4 @@
-"""Values as bytes, with nothing in them that is executed. docs/run_format.md has the layout."""
+"""Values as bytes, with nothing in them that is executed. See docs/reference/run_format.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The file in which a run's evaluations outlast it. docs/run_format.md describes it."""
+"""The file in which a run's evaluations outlast it. docs/reference/run_format.md describes it."""
 
 from __future__ import annotations
 
