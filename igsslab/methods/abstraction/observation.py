@@ -30,6 +30,13 @@ class Observation(Result):
     _patterns: list[Pattern]
     _confidences: list[tuple[int, int, float]]  # step, rule, confidence
     _revocations: dict[Pattern, int]  # the step at which each was revoked
+    _left_alone: Sequence[int] = ()  # rules that were not worth taking over
+
+    @property
+    def finished(self) -> bool:  # type: ignore[override]
+        """Whether all the steps were run. It is False if the `time_limit` ended the run."""
+        done = sum(len(log.not_executed) for _, log in self._logs)
+        return done >= self.settings.get("steps", done)
 
     def _partner_names(self, bits: int) -> str:
         return ", ".join(name for index, name in enumerate(self.partners) if (bits >> index) & 1)
@@ -41,6 +48,7 @@ class Observation(Result):
         The `rule` was executed with these `partners`, and with this `chance` for an agent in a
         step, from step `first` to step `last`. `last` is infinite if the rule had not ended.
         `learned` and `revoked` are steps too; `revoked` is missing if the pattern held to the end.
+        With a `sample`, the chance is that of the log, and the observer then follows the sample's.
         """
         table = pd.DataFrame(self._patterns, columns=list(Pattern._fields))
         return table.assign(
@@ -84,9 +92,15 @@ class Observation(Result):
     @property
     def notes(self) -> list[str]:
         """What the observers did, in sentences."""
-        return [
+        notes = [
             f"{len(self._patterns)} patterns were learned, and {len(self._revocations)} revoked."
         ]
+        if self._patterns and (sample := self.settings.get("sample")):
+            notes.append(f"Their chances followed a sample of {100 * sample:g}% of the agents.")
+        if self._left_alone:
+            names = ", ".join(self.rules[rule] for rule in self._left_alone)
+            notes.append(f"These rules need no partner, so they stayed with the agents: {names}.")
+        return [*notes, *self.cautions]
 
     def plot(self) -> Any:
         """The confidence in each rule's pattern.

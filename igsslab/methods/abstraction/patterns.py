@@ -90,13 +90,15 @@ def _k_means(points: np.ndarray, clusters: int, seed: int) -> np.ndarray:
     return centroids
 
 
-def learn_pattern(rule: int, log: Log, period: range, clusters: int, seed: int) -> Pattern | None:
+def learn_pattern(
+    rule: int, log: Log, period: range, clusters: int, seed: int, fewest: int = FEWEST_EXECUTIONS
+) -> Pattern | None:
     """Return the rule's pattern in the log of the steps in `period`, or None if it was too rare.
 
-    `clusters` and `seed` are for `largest_cluster`.
+    `clusters` and `seed` are for `largest_cluster`. A pattern needs the `fewest` executions.
     """
     rows = np.flatnonzero(log.executed[:, RULE] == rule)
-    if len(rows) < FEWEST_EXECUTIONS:
+    if len(rows) < fewest:
         return None
     steps = log.executed[rows, STEP]
     partners, in_largest = largest_cluster(log.executed[rows, PARTNERS], clusters, seed)
@@ -130,6 +132,24 @@ def _has_ended(executions: int, misses_within: int, misses_after: int) -> bool:
     return share_within ** (executions - 1) < SIGNIFICANCE
 
 
+def partner_agreements(partners: np.ndarray, log: Log) -> np.ndarray:
+    """Compare the partners in a log with those that each rule's pattern expects, as bits.
+
+    Returns:
+        For each rule, the share of its executions that had an expected partner, or 1 if there were
+        none. It is NaN if no agent evaluated the rule.
+    """
+    rules = log.executed[:, RULE]
+    executions = np.bincount(rules, minlength=len(partners))
+    # The test of equality is for a rule that has no partners, and is expected to have none.
+    found, expected = log.executed[:, PARTNERS], partners[rules]
+    is_match = (found == expected) | ((found & expected) != 0)
+    matches = np.bincount(rules, weights=is_match, minlength=len(partners))
+    agreements = np.where(executions > 0, matches / np.maximum(executions, 1), 1)
+    agreements[executions + log.not_executed.sum(axis=0) == 0] = np.nan
+    return agreements
+
+
 class Validator:
     """Compares the patterns of all rules with what agents do when they get their rules back.
 
@@ -155,22 +175,14 @@ class Validator:
             log: What the agents did during the validation.
 
         Returns:
-            For each rule, the share of its executions that had an expected partner, or 1 if there
-            were none. It is 0 if the counts refute the chance, and NaN if no agent evaluated it.
+            The `partner_agreements`, but 0 for an evaluated rule whose chance the counts refute.
         """
-        rules = log.executed[:, RULE]
-        executions = np.bincount(rules, minlength=len(chances))
+        executions = np.bincount(log.executed[:, RULE], minlength=len(chances))
         evaluations = executions + log.not_executed.sum(axis=0)
         self._executions = DISCOUNT * self._executions + executions
         self._evaluations = DISCOUNT * self._evaluations + evaluations
-
-        # The test of equality is for a rule that has no partners, and is expected to have none.
-        found, expected = log.executed[:, PARTNERS], partners[rules]
-        is_match = (found == expected) | ((found & expected) != 0)
-        matches = np.bincount(rules, weights=is_match, minlength=len(chances))
-        agreements = np.where(executions > 0, matches / np.maximum(executions, 1), 1)
-        agreements[self._refutes(chances)] = 0
-        agreements[evaluations == 0] = np.nan
+        agreements = partner_agreements(partners, log)
+        agreements[self._refutes(chances) & (evaluations > 0)] = 0
         return agreements
 
     def _refutes(self, chances: np.ndarray) -> np.ndarray:
