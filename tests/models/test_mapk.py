@@ -3,11 +3,45 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.integrate import solve_ivp
+from scipy.signal import find_peaks
 
 import igsslab
 from igsslab import InputError
 from igsslab.models import mapk
+from tests.references import mapk as published
+
+
+def largest_error(ours, expected):
+    """As a share of each species' highest concentration."""
+    assert set(ours) == set(expected)
+    return ((ours - expected).abs() / expected.max()).to_numpy().max()
+
+
+@pytest.mark.parametrize(
+    ("model", "stop", "changes"),
+    [
+        ("kholodenko", 9000, {}),
+        ("kholodenko", 2000, {"Ki": 30, "n": 2, "MKK": 100}),
+        ("kholodenko", 2000, {"V2": 900, "V1": 5000}),  # stiff
+        ("kholodenko_no_feedback", 9000, {}),
+        ("huang_ferrell", 300, {}),
+        ("huang_ferrell", 300, {"E1": 5e-6, "KPase": 0.05}),
+    ],
+)
+@pytest.mark.parametrize("step", [None, 50])
+def test_matches_the_published_equations_solved_by_scipy(model, stop, changes, step):
+    times = np.linspace(0, stop, 101)
+    expected = published.simulate(model, times, changes)
+    assert largest_error(mapk.simulate(model, times, changes, step=step), expected) < 1e-5
+
+
+@pytest.mark.parametrize("model", ["kholodenko", "huang_ferrell"])
+def test_each_constant_acts_on_its_own_reaction(model):
+    """Many published constants are equal, which would hide two that were swapped."""
+    generator, times = np.random.default_rng(0), np.linspace(0, 300, 31)
+    changes = {name: x * generator.uniform(0.5, 2) for name, x in mapk.constants(model).items()}
+    expected = published.simulate(model, times, changes)
+    assert largest_error(mapk.simulate(model, times, changes), expected) < 1e-5
 
 
 @pytest.mark.parametrize("model", ["kholodenko", "kholodenko_no_feedback", "huang_ferrell"])
@@ -25,24 +59,17 @@ def test_hill_coefficients_are_the_published_ones():
     assert mapk.hill_coefficients().tolist() == pytest.approx([1.0, 1.7, 4.9], abs=0.05)
 
 
-@pytest.mark.parametrize("changes", [{}, {"Ki": 30, "n": 2, "MKK": 100}, {"V2": 900, "V1": 5000}])
-def test_other_constants_agree_with_scipy(changes):
-    c = mapk.constants("kholodenko") | changes
+def test_feedback_makes_the_oscillations_that_kholodenko_predicts():
+    """His abstract: sustained, with a period of minutes to hours, up to almost all the protein."""
+    times = np.arange(0, 20_000, 10)
+    active = mapk.simulate("kholodenko", times)["MAPK_PP"].to_numpy()
+    peaks, _ = find_peaks(active, prominence=150)  # half of the 300 nM of MAPK
+    assert times[peaks[-1]] > 18_000
+    assert active[peaks].min() > 0.95 * 300
+    assert 2 * 60 < np.diff(times[peaks]).mean() < 2 * 3600
 
-    def rates(_, s):
-        def step(speed, n, substrate):
-            return (
-                c[f"{speed}{n}"] * s[substrate] / (c["K1" if n == 1 else f"KK{n}"] + s[substrate])
-            )
-
-        a = step("V", 1, 0) / (1 + (s[7] / c["Ki"]) ** c["n"]) - step("V", 2, 1)
-        b, d = s[1] * step("k", 3, 2) - step("V", 6, 3), s[1] * step("k", 4, 3) - step("V", 5, 4)
-        e, f = s[4] * step("k", 7, 5) - step("V", 10, 6), s[4] * step("k", 8, 6) - step("V", 9, 7)
-        return [-a, a, -b, b - d, d, -e, e - f, f]
-
-    start, times = [90, 10, c.get("MKK", 280), 10, 10, 280, 10, 10], [100, 700, 2000]
-    expected = solve_ivp(rates, (0, 2000), start, "LSODA", times, rtol=1e-10, atol=1e-10).y.T
-    assert np.allclose(mapk.simulate("kholodenko", times, changes), expected, atol=3e-3)
+    without = mapk.simulate("kholodenko_no_feedback", times)["MAPK_PP"].to_numpy()
+    assert len(find_peaks(without, prominence=0.01)[0]) == 0
 
 
 @given(st.floats(1e-7, 0.1), st.floats(1, 1e5))
