@@ -6,7 +6,7 @@ BENCHMARKS ?= station influenza mapk observers dynamics_speed long_runs responsi
 	dynamics_recovery calibration rule_search grand_central posteriors coverage misfit \
 	reported_influenza adapters
 
-.PHONY: run test lab figures docs bench lint
+.PHONY: run test lab figures docs site bench lint
 
 run: $(VENV)/installed
 	$(BIN)/igsslab run
@@ -19,10 +19,15 @@ lab: $(VENV)/installed
 
 figures: $(VENV)/installed
 	$(BIN)/igsslab run --scale paper --out figures --store results/.store
+	$(BIN)/python docs/season.py
 	$(BIN)/python docs/refresh.py
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/refresh.py
+	$(MAKE) site
+
+site: $(VENV)/installed-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: $(VENV)/installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[bench]"
@@ -38,4 +43,8 @@ $(VENV)/installed: pyproject.toml
 		'igsslab needs Python 3.11 or later. Try: make PYTHON=python3.11')"
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --disable-pip-version-check --editable ".[dev]"
+	touch $@
+
+$(VENV)/installed-docs: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[docs]"
 	touch $@

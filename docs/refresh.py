@@ -1,10 +1,9 @@
-"""Rewrite the pages that are computed: the API reference, the claims, and the figures' index."""
+"""Rewrite the pages that are computed: the public names, the claims, and the figures' index."""
 
 from __future__ import annotations
 
 import inspect
 import re
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +15,13 @@ from igsslab.launch.catalog import catalog
 CHECKOUT = Path(__file__).parents[1]
 FIGURES = CHECKOUT / "figures"
 PAPERS = ("rule_discovery", "pso_calibration", "dynamics_inference", "agent_abstraction")
-API = """# API reference
+API = """# Public names
 
 These names are public, and keep working in later versions. Everything else is private.
-`help(name)` has each one's arguments and attributes in full, and those are public too.
+Each one's arguments and attributes are public too. `help(name)` has them in full, and so has the
+API reference of the site that `make docs` builds.
 """
+FURTHER_CHECKS = "**Further checks**, of what the paper does not claim:"
 INDEX = """# Figures
 
 What `make figures` produces, each beside its number in the paper. The
@@ -43,60 +44,44 @@ def summary(value: Any) -> str:
     return " ".join((inspect.getdoc(value) or "").split("\n\n")[0].split())
 
 
-def spelled(name: str, value: Any) -> str:
-    """A class that users only receive has its attributes listed instead of a signature."""
-    made_by_us = inspect.isclass(value) and (
-        issubclass(value, Exception) or hasattr(value, "finished") or name == "StationRun"
-    )
-    if not callable(value) or made_by_us or getattr(value, "_is_protocol", False):
-        return f"`{name}`"
-    signature = inspect.signature(value)
-    parameters = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-    text = str(signature.replace(parameters=parameters, return_annotation=signature.empty))
-    return f"`{name}{re.sub(r'(MetaAgents|Observers)[(].*?[)]', lambda m: m[1] + '()', text)}`"
-
-
-def members(value: Any) -> str:
-    if not inspect.isclass(value):
-        return ""
-    own = [kind for kind in value.__mro__ if kind.__module__.startswith("igsslab")]
-    fields = (
-        list(getattr(value, "__dataclass_fields__", ()))
-        if "(" not in spelled(value.__name__, value)
-        else []
-    )
-    kinds = (property, cached_property, classmethod, staticmethod)
-    names = fields + [
-        name + "()" * (not isinstance(member, kinds[:2]))
-        for kind in own
-        for name, member in vars(kind).items()
-        if isinstance(member, kinds)
-        or (inspect.isfunction(member) and "matplotlib" not in member.__code__.co_filename)
-    ]
-    public = [f"`{name}`" for name in dict.fromkeys(names) if not name.startswith("_")]
-    return f" Has {', '.join(public)}." if public else ""
-
-
 def api() -> str:
     sections = [API]
     for module in (igsslab, igsslab.models, igsslab.models.mapk, igsslab.plots, igsslab.widgets):
         names = sorted(module.__all__, key=lambda name: (name[0].isupper(), name))
         values = {name: getattr(module, name) for name in names}
-        lines = (f"- {spelled(n, v)}: {summary(v)}{members(v)}\n" for n, v in values.items())
-        sections.append(f"## {module.__name__}\n\n{''.join(lines)}")
+        lines = [
+            f"- `{name}`: {summary(value)}\n" for name, value in values.items() if callable(value)
+        ]
+        sections.append(f"## {module.__name__}\n\n{summary(module)}\n\n{''.join(lines)}")
     return "\n".join(sections)
 
 
+def verdicts(folder: Path, kind: str) -> str:
+    """A notebook's "claims" or "checks" as one table, the timed ones last. Empty if it has none."""
+    files = [folder / f"{kind}.csv", folder / f"run_time_{kind}.csv"]
+    parts = [pd.read_csv(file, dtype=str, na_filter=False) for file in files if file.exists()]
+    if not parts:
+        return ""
+    rows = pd.concat(parts).fillna("")  # a file with no caution lacks that column
+    cells = rows.map(lambda cell: cell.removeprefix("'")).to_numpy().tolist()
+    return table([column.capitalize() for column in rows], cells)
+
+
+def claims_and_checks(folder: Path) -> str:
+    claims, checks = verdicts(folder, "claims"), verdicts(folder, "checks")
+    if not claims:
+        raise FileNotFoundError(f"{folder} has no claims.csv. Run: make figures")
+    return f"{claims}\n\n{FURTHER_CHECKS}\n\n{checks}" if checks else claims
+
+
 def replication() -> str:
-    def claims(marked: re.Match[str]) -> str:
-        files = sorted((FIGURES / marked[1]).glob("*claims.csv"))
-        rows = pd.concat(pd.read_csv(file, dtype=str) for file in files)
-        cells = rows.map(lambda cell: cell.removeprefix("'")).to_numpy().tolist()
-        listed = table(["Claim", "Published", "Ours", "Verdict"], cells)
-        return f"<!-- claims of {marked[1]} -->\n{listed}\n<!-- end -->"
+    def filled(marked: re.Match[str]) -> str:
+        tables = claims_and_checks(FIGURES / marked[1])
+        # Without the blank lines, MkDocs would take the comments for rows of the tables.
+        return f"<!-- claims of {marked[1]} -->\n\n{tables}\n\n<!-- end -->"
 
     text = (CHECKOUT / "docs/explanation/replication.md").read_text(encoding="utf-8")
-    return re.sub(r"<!-- claims of (\w+) -->.*?<!-- end -->", claims, text, flags=re.DOTALL)
+    return re.sub(r"<!-- claims of (\w+) -->.*?<!-- end -->", filled, text, flags=re.DOTALL)
 
 
 def index() -> str:

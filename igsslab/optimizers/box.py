@@ -78,7 +78,7 @@ class BoxSearch(Stepwise[np.ndarray]):
 
     A subclass writes its algorithm in `_steps`, and scores points with
     `scores = yield from self._try(points)`. It may use `_cube`, its own random `_generator`, and
-    `_left`, the calls that remain. docs/explanation/architecture.md has an example.
+    `_left`, the calls that remain. docs/how-to/extending.md has an example.
     """
 
     def __init__(self, cube: Cube, budget: int, seed: int, archive: Archive | None = None) -> None:
