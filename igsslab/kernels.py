@@ -21,6 +21,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.extending import is_jitted
@@ -35,6 +36,11 @@ try:
     from numba.core.cpu import CPUTargetOptions
 except ImportError:
     CPUTargetOptions = object
+try:
+    from numba.core.codegen import JITCodeLibrary
+    from numba.core.compiler import Compiler
+except ImportError:
+    JITCodeLibrary = Compiler = object
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -116,6 +122,39 @@ class _CalleeAwareCache(FunctionCache):
             _warn_of_no_cache(error)
 
 
+class _HelperLibrary(JITCodeLibrary):
+    """A helper's LLVM code, which is only ever copied into its callers.
+
+    Numba would optimize each helper and turn it into machine code, and then do both again in every
+    caller. Doing them once, in the kernel, gives code as fast in two thirds of the time.
+    """
+
+    _final_module: llvm.ModuleRef
+
+    def _optimize_final_module(self) -> None:
+        """Leave that to the kernel."""
+
+    def _finalize_final_module(self) -> None:
+        """Have machine code made only of the variables through which a helper reaches Python."""
+        code = self._final_module
+        variables = list(code.global_variables)
+        # Helpers that call each other in a circle do so by address, so they need machine code.
+        if not any("unresolved" in each.name for each in variables):
+            shared = [str(each) for each in variables if "NumbaEnv" in each.name]
+            self._final_module = llvm.parse_assembly("\n".join(shared))
+        super()._finalize_final_module()
+        self._final_module = code
+
+
+class _HelperCompiler(Compiler):
+    """Numba's compiler, writing into a `_HelperLibrary`."""
+
+    def define_pipelines(self) -> Any:
+        """Return Numba's usual steps."""
+        self.state.library = _HelperLibrary(self.state.targetctx.codegen(), "helper")
+        return super().define_pipelines()
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, so that it scales in threads.
 
@@ -146,7 +185,11 @@ def helper(function: Function) -> Function:
     Returns:
         The function, for kernels and other helpers to call.
     """
-    options = {name: on for name, on in _HELPER_OPTIONS.items() if hasattr(CPUTargetOptions, name)}
+    options: dict[str, Any] = {
+        name: on for name, on in _HELPER_OPTIONS.items() if hasattr(CPUTargetOptions, name)
+    }
+    if "no_cpython_wrapper" in options and hasattr(JITCodeLibrary, "_finalize_final_module"):
+        options["pipeline_class"] = _HelperCompiler
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 

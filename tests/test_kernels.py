@@ -106,10 +106,38 @@ def test_kernels_and_helpers_run_when_numbas_internals_cannot_be_imported(monkey
     with monkeypatch.context() as patch:
         patch.delattr("numba.core.caching.FunctionCache")
         patch.delattr("numba.core.cpu.CPUTargetOptions")
+        patch.delattr("numba.core.codegen.JITCodeLibrary")
         bare = runpy.run_path(kernels.__file__)
     double = bare["helper"](lambda x: 2 * x)
     with pytest.warns(RuntimeWarning, match="cannot use Numba's cache"):
         assert bare["kernel"](lambda x: double(x) + 1)(3) == 7
+
+
+def test_helpers_can_print_raise_and_call_each_other_in_a_circle(capsys):
+    @kernels.helper
+    def is_even(number):
+        if number == 0:
+            return True
+        return is_odd(number - 1)
+
+    @kernels.helper
+    def is_odd(number):
+        if number == 0:
+            return False
+        return is_even(number - 1)
+
+    @kernels.helper
+    def checked(number):
+        print("got", number)
+        if number < 0:
+            raise ValueError("negative")
+        return number
+
+    answer = kernels.kernel(lambda number: is_even(checked(number)))
+    assert [answer(6), answer(7)] == [True, False]
+    assert capsys.readouterr().out == "got 6\ngot 7\n"
+    with pytest.raises(ValueError, match="negative"):
+        answer(-1)
 
 
 def test_a_forked_child_can_still_simulate():
