@@ -14,12 +14,14 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import Formatter, LogLocator, NullFormatter
 
 from igsslab.plots.style import GREY, INK
 
 # Errors get a log axis if the largest is more than this many times the smallest. A rule of thumb.
 LOG_AXIS_RATIO = 3
+PLAIN_NUMBERS = (1e-5, 1e7)  # an axis that reaches beyond these has too many zeros to count
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 GOLDEN_FRACTION = 0.6180339887  # its multiples, modulo 1, spread evenly over 0 to 1
 
 
@@ -111,8 +113,21 @@ def needs_log_axis(values: Any) -> bool:
     return bool(values.min() > 0 and values.max() > LOG_AXIS_RATIO * values.min())
 
 
+class _LogLabels(Formatter):
+    """Writes all the ticks of an axis as plain numbers, or else all as powers of ten."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert self.axis
+        low, high = sorted(self.axis.get_view_interval())
+        if PLAIN_NUMBERS[0] < low and high < PLAIN_NUMBERS[1]:
+            return f"{x:,.10f}".rstrip("0").rstrip(".")
+        factor, exponent = f"{x:e}".split("e")
+        power = "10" + str(int(exponent)).translate(SUPERSCRIPTS)
+        return power if float(factor) == 1 else f"{float(factor):g}\N{MULTIPLICATION SIGN}{power}"
+
+
 def log_axis(axis: Axis) -> None:
-    """Make an axis logarithmic, and label it in plain numbers rather than powers of ten."""
+    """Make an axis logarithmic, and label it in plain numbers unless they would be too long."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     low, high = sorted(axis.get_view_interval())
     ticks_per_decade: tuple[float, ...]
@@ -123,7 +138,7 @@ def log_axis(axis: Axis) -> None:
     else:
         ticks_per_decade = (1, 1.5, 2, 3, 4, 5, 6, 8)
     axis.set_major_locator(LogLocator(subs=ticks_per_decade))
-    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_major_formatter(_LogLabels())
     axis.set_minor_formatter(NullFormatter())
 
 
