@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from igsslab.plots.export import write_csv
+from igsslab.plots.fonts import fallback_fonts, without_layout_tables
 from igsslab.plots.style import our_style
 
 # Resolutions, in dots per inch.
@@ -50,7 +51,7 @@ class Plot(Figure):
             *args: As for Matplotlib's `Figure.savefig`, starting with the file's name.
             **kwargs: As for Matplotlib's `Figure.savefig`.
         """
-        with our_style():
+        with our_style(), fallback_fonts(self):
             super().savefig(*args, **kwargs)
 
     def save(self, stem: str | Path) -> None:
@@ -62,7 +63,7 @@ class Plot(Figure):
         Path(stem).parent.mkdir(parents=True, exist_ok=True)
         image = self._image(PNG_DPI)
         Path(f"{stem}.png").write_bytes(_small_png(image, PNG_DPI))
-        with self._frozen_layout():
+        with our_style(), self._frozen_layout(), without_layout_tables():
             # Without a date, the same figure always gives the same file.
             self.savefig(f"{stem}.pdf", dpi=PDF_DPI, metadata={"CreationDate": None})
         self._preview = _small_png(image.reduce(PNG_DPI // NOTEBOOK_DPI), NOTEBOOK_DPI)
@@ -112,8 +113,9 @@ class Plot(Figure):
 
 
 def render(canvas: FigureCanvasAgg) -> Image.Image:
-    """Draw a canvas's figure, and return its pixels as an RGB image."""
-    canvas.draw()
+    """Draw a canvas's figure, under `our_style`, and return its pixels as an RGB image."""
+    with fallback_fonts(canvas.figure):
+        canvas.draw()
     return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
 
