@@ -6,7 +6,7 @@ from . import widgets as widgets
 from .bundled import example_data as example_data
 from .errors import InputError as InputError
 from .errors import ModelError as ModelError
-from .methods.abstraction.meta_agents import abstract_agents as abstract_agents
+from .methods.abstraction.abstract import abstract_agents as abstract_agents
 from .methods.abstraction.meta_result import Abstraction as Abstraction
 from .methods.abstraction.meta_settings import MetaAgents as MetaAgents
 from .methods.abstraction.observation import Observation as Observation

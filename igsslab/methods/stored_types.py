@@ -42,7 +42,8 @@ _RESULT = "method seed settings versions cautions"
 # - If you add a field, add its name here, and give it a default for the runs that lack it.
 STORED_CLASSES = {
     "Abstraction": StoredClass(
-        "methods.abstraction.meta_result.Abstraction", f"{_RESULT} values work events"
+        "methods.abstraction.meta_result.Abstraction",
+        f"{_RESULT} values work events estimated_error speedup",
     ),
     "Bound": StoredClass("methods.calibration.bounds.Bound", "low high scale"),
     "Diagram": StoredClass("models.stockflow.diagram.Diagram", "kinds links"),

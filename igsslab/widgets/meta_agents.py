@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from igsslab.methods.abstraction.abstract import abstract_agents
 from igsslab.methods.abstraction.learners import LEARNERS, Predictor
-from igsslab.methods.abstraction.meta_agents import abstract_agents
 from igsslab.methods.abstraction.meta_result import Abstraction
 from igsslab.methods.abstraction.meta_settings import MetaAgents
 from igsslab.models import AgentNetwork, mapk

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from igsslab.errors import number, one_of, positive, whole_number
+from igsslab.errors import InputError, number, one_of, positive, whole_number
 from igsslab.methods.abstraction.learners import LEARNERS, Learner
 
 
 @dataclass(frozen=True, kw_only=True)
 class MetaAgents:
-    """Settings of `abstract_agents`. The defaults are the paper's, for its first model.
+    """Settings of `abstract_agents`. Give `accuracy` alone, or any of the paper's settings.
+
+    The defaults are the paper's, for its first model.
 
     Attributes:
+        accuracy: The error allowed over the whole run: for each number that an agent holds, the
+            root mean square gap from the exact run, as a share of its range. Each agent then gets
+            a stand-in of its own, and everything else is chosen for you.
         learner: "network", "gp", or your own function `(values, rates, seed)`. `values` has a row
             for each past step, and a column for each member and then for each other agent that the
             members read. `rates` has a column for each member. The function returns another, which
@@ -42,8 +47,19 @@ class MetaAgents:
     window: int = 100
     memory: int = 300
     tolerance: float | None = None
+    accuracy: float | None = None
 
     def __post_init__(self) -> None:
+        if self.accuracy is not None:
+            if positive("accuracy", self.accuracy) >= 1:
+                raise InputError(
+                    f"accuracy is a share, so 1% is 0.01. {self.accuracy:g} is too large."
+                )
+            for name, value in vars(self).items():
+                if name != "accuracy" and value != getattr(MetaAgents, name):
+                    raise InputError(
+                        f"{name} is for the paper's method. Leave out either it or accuracy."
+                    )
         if not callable(self.learner):
             one_of("learner", self.learner, LEARNERS)
         for name in ("wait", "window", "memory"):

@@ -17,6 +17,7 @@ from igsslab.models.network import AgentNetwork
 
 MOST_STEPS = 20_000_000  # only keeps a mistake from seeming to hang
 AGENT_STEPS = {"kholodenko": 1.0, "kholodenko_no_feedback": 0.1}  # seconds
+AGENT_COST = 1e-6  # seconds for one substrate's update, on the machine of the benchmarks
 
 # Rules of thumb for the dose response of Huang-Ferrell.
 STEADY = 1e5  # the seconds after which the state counts as steady
@@ -192,6 +193,7 @@ def agents(
         reads=_dependencies(kinetics, names),
         rate=rate,
         step=step,
+        cost=AGENT_COST,
     )
 
 
