@@ -38,8 +38,10 @@ def _jitter(bits: np.int64) -> float:
 
 
 @helper
-def _walk(agent: np.void, length: float, bits: np.int64) -> None:
+def walk(vessel: Vessel, agent: np.void, stream: np.uint64, draw: int) -> None:
     """Drift with a parabolic flow, and move at random. One draw of bits serves all three axes."""
+    bits = np.int64(substream(stream, draw))
+    length = LENGTH * len(vessel.clots)
     drift = FLOW * (1 - (agent["y"] ** 2 + agent["z"] ** 2) / RADIUS**2)
     x = agent["x"] + drift + _jitter(bits)
     y = agent["y"] + _jitter(bits >> 21)
@@ -53,8 +55,9 @@ def _walk(agent: np.void, length: float, bits: np.int64) -> None:
 
 
 @helper
-def _join_clot(vessel: Vessel, agent: np.void, height: float, turn: float) -> None:
-    """Settle on the mound over this segment's wound. `height` and `turn` are from 0 to 1."""
+def join_clot(vessel: Vessel, agent: np.void, stream: np.uint64, draw: int) -> None:
+    """Settle at a random place on the mound over this segment's wound."""
+    height, turn = uniform(stream, draw + 4), uniform(stream, draw + 5)
     wound = min(int(agent["x"] / LENGTH), len(vessel.clots) - 1)
     vessel.clots[wound] += 1
     mound_radius = _MOUND_SCALE * vessel.clots[wound] ** (1 / 3)
@@ -71,15 +74,13 @@ def _join_clot(vessel: Vessel, agent: np.void, height: float, turn: float) -> No
 
 @helper
 def execute(vessel: Vessel, agent: np.void, rule: int, stream: np.uint64, draw: int) -> None:
-    """Carry out a rule for an agent, with the stream's draws from number `draw` on."""
+    """Carry out any rule but joining the clot, with the stream's draws from number `draw` on."""
     if rule == blood.WALK:
-        _walk(agent, LENGTH * len(vessel.clots), np.int64(substream(stream, draw)))
+        walk(vessel, agent, stream, draw)
     elif rule == blood.SUPPLY:
         _add(vessel, SUPPLIED[int(uniform(stream, draw + 3) * len(SUPPLIED))], agent["x"], 0, 0)
     elif rule == blood.SECRETE:
         _add(vessel, blood.SEROTONIN, agent["x"], agent["y"], agent["z"])
-    elif rule == blood.ADHERE or rule == blood.ENMESH:
-        _join_clot(vessel, agent, uniform(stream, draw + 4), uniform(stream, draw + 5))
     elif rule == blood.MAKE_THROMBIN:
         agent["kind"] = blood.THROMBIN
     elif rule == blood.MAKE_FIBRIN:

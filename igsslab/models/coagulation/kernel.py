@@ -8,15 +8,15 @@ there is no search: the agent executes it with the observer's chance.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from igsslab.kernels import helper, kernel, substream, uniform
 from igsslab.models.coagulation import blood
-from igsslab.models.coagulation.actions import execute
-from igsslab.models.coagulation.blood import LENGTH, MOST_RULES, PARTNER_BITS, RULE_COUNTS, RULES_OF
-from igsslab.models.coagulation.contacts import SLICES, Slices, find_contacts, sort_into_slices
+from igsslab.models.coagulation.actions import execute, join_clot, walk
+from igsslab.models.coagulation.blood import MOST_RULES, PARTNER_BITS, RULE_COUNTS, RULES_OF
+from igsslab.models.coagulation.contacts import Slices, find_contacts, sort_into_slices
 from igsslab.models.coagulation.vessel import (
     AGENTS,
     CLOT,
@@ -27,7 +27,7 @@ from igsslab.models.coagulation.vessel import (
     TALLIES,
     Vessel,
 )
-from igsslab.models.delegation import OWN, Orders, delegated_chance, is_checked
+from igsslab.models.delegation import OWN, Orders, is_checked
 
 # Each agent has 32 draws in a step. Draw n decides whether it executes rule n, one draw decides
 # all the rules that observers have taken over, and the last ones are for carrying rules out.
@@ -47,21 +47,25 @@ class _Step(NamedTuple):
 
 
 @helper
-def _fill_event_chances(orders: Orders, event_chances: np.ndarray) -> None:
+def _fill_event_chances(vessel: Vessel, orders: Orders, event_chances: np.ndarray) -> None:
     """For each kind, free or in the clot, the chance that its turn is more than just its walk.
 
-    The chance is 1 unless observers have taken over all the rules of that kind.
+    It is 1 unless the walk is certain and unlogged, and observers have taken over all other rules.
     """
+    if orders.chances[blood.WALK] == OWN:
+        is_plain_walk = vessel.chances[blood.WALK] == 1 and not orders.watched[blood.WALK]
+    else:
+        is_plain_walk = orders.chances[blood.WALK] == 1
     for kind in range(len(event_chances)):
         for in_clot in range(2):
             uneventful = 1.0
             for position in range(RULE_COUNTS[kind, in_clot]):
                 rule = RULES_OF[kind, in_clot, position]
                 chance = orders.chances[rule]
-                if chance == OWN or (rule == blood.WALK and chance != 1):
-                    uneventful = 0.0
-                elif rule != blood.WALK:
-                    uneventful *= 1 - chance
+                if rule == blood.WALK:
+                    uneventful *= is_plain_walk
+                else:
+                    uneventful *= 0 if chance == OWN else 1 - chance
             event_chances[kind, in_clot] = 1 - uneventful
 
 
@@ -75,12 +79,13 @@ def _follow_rules(
     """
     kind, in_clot = np.uint32(agent["kind"]), np.uint32(agent["in_clot"])
     first_draw = _DRAWS * agent["agent"]
+    checked = is_checked(orders, agent["agent"])
     contacts = -1  # not searched for yet
     evaluations = checks = 0
     # Backwards, so that the walk comes last and contacts are sought from the old position.
     for position in range(RULE_COUNTS[kind, in_clot] - 1, -1, -1):
         rule = RULES_OF[kind, in_clot, position]
-        chance = delegated_chance(orders, rule, agent["agent"])
+        chance = OWN if checked else orders.chances[rule]
         if chance == OWN:
             evaluations += 1
             chance = vessel.chances[rule]
@@ -106,10 +111,15 @@ def _follow_rules(
             happens = luck < chance or chance >= 1
             # Stretch the part of [0, 1) in which the draw fell, so that it is uniform again.
             luck = luck / chance if happens else (luck - chance) / (1 - chance)
-        if happens:
-            execute(vessel, agent, rule, step.stream, first_draw + _FIRST_ACTION_DRAW)
-            if agent["kind"] != kind or agent["in_clot"] != in_clot:
-                break
+        if not happens:
+            continue
+        if rule == blood.ADHERE or rule == blood.ENMESH:
+            # Kept apart, or the compiler lifts its sine and cosine out of the loop, to every turn.
+            join_clot(vessel, agent, step.stream, first_draw + _FIRST_ACTION_DRAW)
+            break
+        execute(vessel, agent, rule, step.stream, first_draw + _FIRST_ACTION_DRAW)
+        if agent["kind"] != kind:
+            break
     return evaluations, checks, logged
 
 
@@ -132,7 +142,8 @@ def _give_turns(
         # A shortcut for most agents under observers: nothing happens but the walk.
         if luck >= event_chances[kind, in_clot] and not is_checked(orders, agent["agent"]):
             if kind >= blood.RED_CELL and not in_clot:  # fixed neither to the wall nor in the clot
-                execute(vessel, agent, blood.WALK, step.stream, first_draw + _FIRST_ACTION_DRAW)
+                walk(vessel, agent, step.stream, first_draw + _FIRST_ACTION_DRAW)
+                all_evaluations += orders.chances[blood.WALK] == OWN
             continue
         evaluations, checks, logged = _follow_rules(vessel, orders, step, agent, luck, logged)
         all_evaluations += evaluations
@@ -167,26 +178,25 @@ def advance(
     stop: int,
     executed: np.ndarray,
     not_executed: np.ndarray,
+    slices: Slices,
+    event_chances: np.ndarray,
 ) -> tuple[int, int]:
     """Run from step `start` up to `stop`, or until `vessel.agents` or `executed` may overflow.
 
     `executed` and `not_executed` are filled as in a `Log`. Return the step that was reached, and
-    the number of rows written to `executed`.
+    the number of rows written to `executed`. `slices` and `event_chances` are room to work in.
+    The caller makes them, because a kernel that allocates takes longer to compile.
     """
-    segments = len(vessel.clots)
-    slice_count = SLICES * segments if vessel.use_grid else 1
-    slices = Slices(
-        np.empty_like(vessel.agents), np.empty(slice_count + 2, np.int64), LENGTH * segments
-    )
-    any_taken_over = any_search = False
+    # A plain False or 0 is a type of its own to Numba, for which it would compile helpers again.
+    any_taken_over: Any = np.bool_(False)
+    any_search = False
     for rule in range(len(PARTNER_BITS)):
         taken_over = orders.chances[rule] != OWN
         any_taken_over |= taken_over
         any_search |= PARTNER_BITS[rule] != 0 and (not taken_over or orders.checked > 0)
-    event_chances = np.empty(RULE_COUNTS.shape)
-    _fill_event_chances(orders, event_chances)
+    _fill_event_chances(vessel, orders, event_chances)
 
-    logged = 0
+    logged: Any = np.int64(0)
     for number in range(start, stop):
         count = vessel.counters[PRESENT]
         agents_may_overflow = 2 * count > len(vessel.agents)  # each may make one more

@@ -11,6 +11,7 @@ import pandas as pd
 from igsslab.errors import InputError, number, one_of, whole_number
 from igsslab.models.coagulation import blood, kernel
 from igsslab.models.coagulation.blood import KINDS, LENGTH, RADIUS, RULES
+from igsslab.models.coagulation.contacts import empty_slices
 from igsslab.models.coagulation.vessel import AGENT, PRESENT, TALLIES, Vessel
 from igsslab.models.delegation import OWN, Log, Orders
 from igsslab.seeds import derive_seed, resolve_seed
@@ -125,7 +126,14 @@ class Coagulation:
             rows = np.empty((room, 4), np.int64)
             counts = not_executed[self.step - start :]
             self.step, logged = kernel.advance(
-                self._vessel, orders, self.step, self._next_pause(stop), rows, counts
+                self._vessel,
+                orders,
+                self.step,
+                self._next_pause(stop),
+                rows,
+                counts,
+                empty_slices(self._vessel),
+                np.empty(blood.RULE_COUNTS.shape),
             )
             executed.append(rows[:logged])
             if self._every and self.step % self._every == 0:
