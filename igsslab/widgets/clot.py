@@ -39,6 +39,7 @@ class ClotPanel(Panel):
             "validate_every": parts.slider("They validate every (steps)", 70, 20, 300, 10),
             "validation_share": parts.slider("On this part of the agents (share)", 0.3, 0, 1, 0.05),
             "confidence": parts.slider("Revoke below a confidence of (0 to 1)", 0.3, 0, 1, 0.05),
+            "sample": parts.slider("Agents that keep their rules (share; try 0.35)", 0, 0, 1, 0.05),
             "seed": parts.slider("Seed", seed, 0, max(seed, 20)),
         }
         for name, widget in inputs.items():
@@ -53,7 +54,9 @@ class ClotPanel(Panel):
         self._react(self._simulate)
 
     def _simulate(self) -> None:
-        settings = self._values("wait", "validate_every", "validation_share", "confidence")
+        settings = self._values(
+            "wait", "validate_every", "validation_share", "confidence", "sample"
+        )
         seed = self.controls["seed"].value
         plain = Coagulation(snapshot_every=SNAPSHOT_EVERY, seed=seed)
         observed = Coagulation(snapshot_every=SNAPSHOT_EVERY, seed=seed)
@@ -77,9 +80,9 @@ class ClotPanel(Panel):
             axes.plot(observed["clot"], "--", color=ORANGE, label=NAMES[1])
             heading(axes, "The clot's growth", "Time (steps)", "Size (agents)")
         self._growth_picture.value = self._growth.png
-        saved = 1 - observed["evaluations"].sum() / plain["evaluations"].sum()
+        saved = 1 - observed["distance_checks"].sum() / plain["distance_checks"].sum()
         self._verdict.value = parts.paragraphs(
-            f"Observers saved {saved:.0%} of the rule evaluations. The clot ends with "
+            f"Observers saved {saved:.0%} of the search for partners. The clot ends with "
             f"{observed['clot'].iloc[-1]} agents, against {plain['clot'].iloc[-1]} without them. "
             "Other seeds show how much is chance."
         )

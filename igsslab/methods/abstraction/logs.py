@@ -1,4 +1,4 @@
-"""Check the logs that a user's system returns, and join them."""
+"""Check the logs that a user's system returns, join them, and look into them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from igsslab.errors import InputError
-from igsslab.methods.abstraction.patterns import RULE, STEP
+from igsslab.methods.abstraction.patterns import PARTNERS, RULE, STEP
 from igsslab.models.delegation import Log
 
 
@@ -66,3 +66,14 @@ def joined(logs: Sequence[Log]) -> Log:
         executed=np.concatenate([log.executed for log in logs]),
         not_executed=np.concatenate([log.not_executed for log in logs]),
     )
+
+
+def executed_rules(log: Log) -> tuple[set[int], set[int]]:
+    """The rules that were executed in a log, and those of them that ever had a partner."""
+    rules = log.executed[:, RULE]
+    with_partner = rules[log.executed[:, PARTNERS] != 0]
+    return _distinct(rules), _distinct(with_partner)
+
+
+def _distinct(rules: np.ndarray) -> set[int]:
+    return set(np.bincount(rules).nonzero()[0].tolist())  # far quicker than sorting a long log

@@ -13,16 +13,16 @@ follow the rates that those agents show.
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from igsslab.errors import InputError, number, whole_number
-from igsslab.methods.abstraction.logs import checked_log, joined
+from igsslab.methods.abstraction.logs import checked_log, executed_rules, joined
 from igsslab.methods.abstraction.observation import Observation
 from igsslab.methods.abstraction.patterns import (
     MOST_PARTNERS,
-    PARTNERS,
     Pattern,
     Validator,
     learn_pattern,
@@ -51,7 +51,7 @@ class Observers:
         confidence: A pattern is revoked when its confidence falls below this, from 0 to 1.
         clusters: The most clusters into which k-means groups a rule's sets of partners.
         sample: The share of agents that keep evaluating their rules, so that the observers can
-            follow chances that change. We recommend 0.3. With 0, the paper's method, a chance is
+            follow chances that change. We recommend 0.35. With 0, the paper's method, a chance is
             learned once. A sample also does the validating, in place of `validation_share`, and
             chances are renewed every `validation_length` to `validate_every` steps.
     """
@@ -90,7 +90,7 @@ def observe_rules(
             afterwards it holds the outcome of the run.
         steps: The number of steps to run.
         observers: When the observers learn and validate. The default is the paper's method, which
-            drifts where rates change. `Observers(sample=0.3)` follows them.
+            drifts where rates change. `Observers(sample=0.35)` follows them.
         seed: For the observers; the system has its own. By default a new one is drawn, and
             reported in the result.
         time_limit: Seconds for the whole run. It then ends early with a warning, `finished` is
@@ -307,7 +307,7 @@ class _SampledRun(_ObservedRun):
         """Set the chances of the rules that are taken over. Return for how many steps they hold."""
         settings = self._settings
         if self._now < settings.wait:
-            return min(settings.validate_every, settings.wait - self._now)
+            return settings.wait
         followed = self._chances != OWN
         length = self._tracker.steps_until_stale(
             followed, least=settings.validation_length, most=settings.validate_every
@@ -324,31 +324,27 @@ class _SampledRun(_ObservedRun):
                 self._revoke(rule)
 
     def _learn_patterns(self) -> None:
-        """Take over each rule that has been logged for long enough, and executed at all."""
-        logs: dict[int, Log] = {}  # by their first step, which most rules share
+        """Try to take over each rule that has no pattern, and has been logged for long enough."""
+        due = defaultdict(list)  # the rules, by the step since which they have been logged
         for rule, since in enumerate(self._logging_since):
             is_settled = rule in self._active or rule in self._left_alone
-            if is_settled or self._now - since < self._settings.wait:
-                continue
-            if since not in logs:
-                logs[since] = self._log_since(since)
-            period = range(since, self._now)
-            # One execution gives the partners, and the sample will correct the chance.
-            pattern = learn_pattern(
-                rule, logs[since], period, self._settings.clusters, self._seed, fewest=1
-            )
-            if pattern is None:
-                continue
-            if _is_better_left_alone(pattern, logs[since]):
+            if not is_settled and self._now - since >= self._settings.wait:
+                due[since].append(rule)
+        for since, rules in due.items():
+            self._learn_from(range(since, self._now), rules)
+
+    def _learn_from(self, period: range, rules: list[int]) -> None:
+        log = self._log_since(period.start)
+        executed, had_partner = executed_rules(log)
+        for rule in sorted(executed.intersection(rules)):
+            # Beside rules that need partners, one that needs none has no search worth saving, and
+            # estimating its chance would only add noise.
+            if had_partner and rule not in had_partner:
                 self._left_alone.append(rule)
                 continue
-            self._take_over(pattern)
-            if pattern.last < self._now:
-                self._tracker.mark_ended(rule)
-
-
-def _is_better_left_alone(pattern: Pattern, log: Log) -> bool:
-    """Whether a rule has no search to save, unlike others, while estimating it would add noise."""
-    if pattern.partners or pattern.chance == 1:
-        return False
-    return bool(log.executed[:, PARTNERS].any())
+            # One execution gives the partners, and the sample will correct the chance.
+            clusters = self._settings.clusters
+            if pattern := learn_pattern(rule, log, period, clusters, self._seed, fewest=1):
+                self._take_over(pattern)
+                if pattern.last < self._now:
+                    self._tracker.mark_ended(rule)

@@ -14,8 +14,8 @@ from igsslab.methods.abstraction.patterns import RULE
 from igsslab.models.delegation import OWN, Log
 
 # A forecast rests on about this many of the latest executions, so a busy rule is followed quickly
-# and a rare one smoothly. A rule of thumb: the clot was much the same from 10 to 40.
-MEMORY = 20
+# and a rare one smoothly. With 20 or 40, the mean clot at ten segments was 1% to 2% too small.
+MEMORY = 10
 
 
 class ChanceTracker:
@@ -54,11 +54,11 @@ class ChanceTracker:
         self._executions[rule] = self._forecast[rule] = 0
 
     def steps_until_stale(self, followed: np.ndarray, least: int, most: int) -> int:
-        """The steps in which the busiest of the `followed` rules (a mask) renews half a memory."""
+        """The steps in which the busiest of the `followed` rules (a mask) renews its forecast."""
         evidence_a_step = self._evidence_a_step[followed].max(initial=0)
-        if evidence_a_step * most <= MEMORY / 2:
+        if evidence_a_step * most <= MEMORY:
             return most
-        return max(int(MEMORY / 2 / evidence_a_step), least)
+        return max(int(MEMORY / evidence_a_step), least)
 
     def chances(self, steps: int) -> np.ndarray:
         """The chances to order for the next so many steps."""

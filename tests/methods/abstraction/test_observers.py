@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -136,3 +138,75 @@ def test_bad_input_is_refused():
         Coagulation(chances={"stick": 1})
     with pytest.raises(InputError, match="validation_length must be at most 70"):
         Observers(validation_length=80)
+
+
+def test_skipping_blocks_of_a_long_vessel_misses_no_contact():
+    pairs, grid = (Coagulation(40, search=each, seed=3).run(150) for each in ("all_pairs", "grid"))
+    assert pairs.agents.equals(grid.agents)
+    assert pairs.history["clot"].iloc[-1] > 100
+
+
+class SlowShop(Shop):
+    """Each step takes a second on its own clock."""
+
+    done = 0
+
+    def advance(self, start, stop, orders):
+        self.done = stop
+        return super().advance(start, stop, orders)
+
+
+@pytest.mark.parametrize("sample", [0, 0.35])
+@pytest.mark.parametrize("limit", [5, 42])
+def test_a_time_limit_ends_the_run_at_the_next_step(sample, limit, monkeypatch):
+    shop, settings = SlowShop(), Observers(wait=20, sample=sample)
+    monkeypatch.setattr("igsslab.runs.steps.time", SimpleNamespace(monotonic=lambda: shop.done))
+    with pytest.warns(UserWarning, match=f"after {limit + 1} of 1,000 steps"):
+        observation = igsslab.observe_rules(shop, 1000, settings, seed=1, time_limit=limit)
+    assert shop.done == limit + 1
+    assert not observation.finished
+    assert "time_limit" in observation.cautions[0]
+    assert observation.cautions[0] in observation.notes
+    assert shop.evaluations == len(observation.executed) + observation.not_executed["count"].sum()
+
+
+@pytest.mark.parametrize("sample", [0, 0.35])
+def test_watching_a_run_does_not_change_it(sample):
+    plain, watched, reports = Coagulation(seed=4), Coagulation(seed=4), []
+    settings = Observers(sample=sample)
+    before = igsslab.observe_rules(plain, 600, settings, seed=1)
+    after = igsslab.observe_rules(
+        watched, 600, settings, seed=1, time_limit=1e6, progress=reports.append
+    )
+    assert plain.history.equals(watched.history)
+    assert before.executed.equals(after.executed)
+    assert before.confidence.equals(after.confidence)
+    assert (after.finished, after.cautions) == (True, ())
+    assert (reports[0].calls, reports[0].total) == (1, 600)
+
+
+def returning(log):
+    return SimpleNamespace(rules=["buy", "sell"], partners=[], advance=lambda *_: log)
+
+
+@pytest.mark.parametrize(
+    ("log", "message"),
+    [
+        (None, "must return a Log"),
+        (Log(np.zeros((5, 3)), np.zeros((10, 2))), r"shape \(5, 3\).*4 columns"),
+        (Log([], np.zeros((2, 10))), r"shape \(2, 10\). It needs shape \(10, 2\)"),
+        (Log([(0, 0, 2, 0)], np.zeros((10, 2))), "its rules are 0 to 1"),
+        (Log([(10, 0, 1, 0)], np.zeros((10, 2))), "its steps are 0 to 9"),
+        (Log([(0, 0, "buy", 0)], np.zeros((10, 2))), "whole numbers"),
+        (Log([], np.full((10, 2), np.nan)), "whole numbers"),
+    ],
+)
+def test_a_malformed_log_is_refused(log, message):
+    with pytest.raises(InputError, match=message):
+        igsslab.observe_rules(returning(log), 10)
+
+
+def test_a_log_may_be_an_empty_list_and_whole_floats():
+    observation = igsslab.observe_rules(returning(Log([], np.ones((10, 2)))), 10)
+    assert observation.executed.empty
+    assert observation.not_executed["count"].sum() == 20
