@@ -13,8 +13,10 @@ follow the rates that those agents show.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -259,7 +261,11 @@ class _ObservedRun:
                 self._take_over(pattern)
 
     def _log_since(self, step: int) -> Log:
-        return joined([log for start, log in self._logs if start >= step])
+        return joined([log for _, log in self._logs[self._logs_before(step) :]])
+
+    def _logs_before(self, step: int) -> int:
+        """The number of logs that start before this step."""
+        return bisect_left(self._logs, step, key=itemgetter(0))
 
     def _take_over(self, pattern: Pattern) -> None:
         rule = pattern.rule
@@ -336,7 +342,12 @@ class _SampledRun(_ObservedRun):
     def _learn_from(self, period: range, rules: list[int]) -> None:
         log = self._log_since(period.start)
         executed, had_partner = executed_rules(log)
-        for rule in sorted(executed.intersection(rules)):
+        for rule in rules:
+            if rule not in executed:
+                # Try again at the next validation, on a log that goes back only a full wait.
+                logs = self._logs_before(self._now - self._settings.wait + 1)
+                self._logging_since[rule], _ = self._logs[logs - 1]
+                continue
             # Beside rules that need partners, one that needs none has no search worth saving, and
             # estimating its chance would only add noise.
             if had_partner and rule not in had_partner:
