@@ -18,7 +18,7 @@ MODES = {
     "sample=0.35": igsslab.Observers(sample=0.35),
 }
 # Segments, timed rounds, and seeds for the clot. An SD from n seeds is good to about 1 / sqrt(2n).
-SIZES = ((1, 101, 1000), (10, 5, 400), (100, 1, 100))
+SIZES = ((1, 101, 1000), (10, 5, 400), (100, 1, 60))
 
 
 def run(segments: int, search: str, observers: igsslab.Observers | None, seed: int) -> Coagulation:
