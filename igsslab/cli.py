@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from igsslab.errors import InputError, one_of
 from igsslab.launch.catalog import SCALES, Notebook, Value, catalog
@@ -107,10 +109,24 @@ def _chosen_notebooks(names: Sequence[str]) -> list[Notebook]:
     return [known[name] for name in dict.fromkeys(checked)]
 
 
+@contextlib.contextmanager
+def _as_if_not_installed(module: str) -> Iterator[None]:
+    """Make importing a module fail inside this block, unless it is loaded already."""
+    modules: dict[str, Any] = sys.modules
+    modules.setdefault(module, None)
+    try:
+        yield
+    finally:
+        if modules[module] is None:
+            del modules[module]
+
+
 def _run(arguments: argparse.Namespace) -> int:
     plan = _plan(arguments)
     # Imported here because papermill is slow to load, and a refusal should be immediate.
-    from igsslab.launch.batch import run_notebooks
+    # With it, jsonschema would spend seconds on a parser of web addresses, which is not needed.
+    with _as_if_not_installed("rfc3987_syntax"):
+        from igsslab.launch.batch import run_notebooks
 
     store = arguments.store or arguments.out / ".store"
     succeeded = run_notebooks(plan, arguments.out, store, arguments.scheduler, arguments.fresh)

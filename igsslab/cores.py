@@ -9,23 +9,31 @@ import threading
 from collections.abc import Iterator
 from contextvars import ContextVar
 from functools import lru_cache
+from pathlib import Path
 
 from threadpoolctl import ThreadpoolController
 
 from igsslab.errors import whole_number
 
 CORES = "IGSSLAB_CORES"  # an environment variable that replaces "every core"
+SHARE = "IGSSLAB_SHARE"  # names the file in which `igsslab run` keeps a notebook's number of cores
 _AMONG_WORKERS = ContextVar("among_workers", default=False)
 
 
 def core_count(workers: int | None = None) -> int:
-    """Return the number of workers asked for, or else that of the cores this process may use."""
+    """Return the number of workers asked for, or else that of the cores this process may use.
+
+    Under `igsslab run` that grows as other notebooks end, so ask again for each piece of work.
+    """
     if workers is not None:
         return whole_number("workers", workers)
     if _AMONG_WORKERS.get():
         return 1
     if given := os.environ.get(CORES):
         return whole_number(CORES, int(given) if given.isdecimal() else given)
+    if share := os.environ.get(SHARE):
+        with contextlib.suppress(OSError, ValueError):  # the command may have ended
+            return int(Path(share).read_bytes())
     import joblib  # late, because the import is slow
 
     return joblib.cpu_count()  # unlike os.cpu_count, this heeds a container's or a job's limits

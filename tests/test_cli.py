@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -120,6 +121,8 @@ def test_a_failure_names_its_cause_and_keeps_earlier_results(toy, capsys, code, 
     assert len(message.splitlines()) < 8
     assert contents(folder) == before
     assert sorted(path.name for path in folder.parent.iterdir()) == ["toy", "toy.failed.ipynb"]
+    failed = nbformat.read(folder.with_suffix(".failed.ipynb"), 4)
+    assert [cell.execution_count for cell in failed.cells if cell.source == PARAMETERS] == [1]
 
 
 def test_success_keeps_the_users_files_and_clears_an_old_failure(toy):
@@ -220,6 +223,49 @@ def test_run_resumes_redraws_and_never_reuses_what_is_stale(toy):
     assert 1 <= repeated_to_check_the_model <= 3
     (toy / "model.py").write_text(COUNTING.replace("2 *", "3 *"))
     assert calls_made() > 40
+
+
+def test_a_success_frees_what_is_outdated_and_a_failure_frees_nothing(toy, capsys):
+    search = "import igsslab; igsslab.sweep(lambda p, seed: p['a'], {'a': [1]}, seed=count)"
+    store = toy / "results" / ".store" / "toy"
+    assert cli.main(["run", "-p", "then", search]) == 0
+    assert "Freed" not in capsys.readouterr().out
+    (current,) = store.iterdir()
+    older = shutil.copytree(current, store / f"sweep-{'0' * 20}")
+    (older / "origin.json").write_text('{"code": "other", "packages": []}')
+    assert cli.main(["run", "-p", "then", "1 / 0"]) == 1
+    assert older.exists()
+    assert cli.main(["run", "-p", "then", search, "-p", "count", "2", "--scale", "paper"]) == 0
+    assert "kB in results" in capsys.readouterr().out
+    assert (current.exists(), older.exists(), len(list(store.iterdir()))) == (True, False, 2)
+
+
+TAKING_TURNS = """\
+from igsslab.cores import core_count
+name = pathlib.Path(os.environ["IGSSLAB_STORE"]).name
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.05)
+seen = [core_count()]
+if name == "rule_discovery":
+    pathlib.Path("started").touch()
+    wait_for(lambda: core_count() > 1)
+else:
+    wait_for(pathlib.Path("started").exists)
+pathlib.Path(out, "cores").write_text(str([*seen, core_count()]))
+"""
+
+
+def test_the_longest_notebook_starts_first_and_takes_the_cores_that_come_free(toy, monkeypatch):
+    papers = toy.parent / "shipped" / "papers"
+    for name in ("another", "rule_discovery"):
+        shutil.copy(papers / "toy.ipynb", papers / f"{name}.ipynb")
+    monkeypatch.setenv("IGSSLAB_CORES", "2")
+    names = ["toy", "another", "rule_discovery"]
+    assert cli.main(["run", *names, "-p", "then", TAKING_TURNS]) == 0
+    cores = [(toy / "results" / name / "cores").read_text() for name in names]
+    assert cores == ["[1, 1]", "[1, 1]", "[1, 2]"]
 
 
 def test_what_a_killed_run_left_is_cleared_away(toy):

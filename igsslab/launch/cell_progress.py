@@ -19,13 +19,15 @@ class CellProgress:
 
     def __init__(self, name: str, status: Path) -> None:
         self.section, self._name, self._status = "Starting", name, status
+        self.notebook: Any = None
         layout = "{desc} {bar:10} {elapsed}{postfix}"
         self._bar = tqdm(
             desc=name, bar_format=layout, leave=False, disable=None, dynamic_ncols=True
         )
 
     def on_notebook_start(self, notebook: Any) -> None:
-        """Size the bar. nbclient calls this."""
+        """Size the bar, and keep the notebook that nbclient fills in. nbclient calls this."""
+        self.notebook = notebook
         self._bar.total = len(notebook.cells)
 
     def on_cell_start(self, cell: Any, cell_index: int) -> None:

@@ -102,6 +102,8 @@ def _execute(
                 dict(values),
                 kernel_name="python3",
                 progress_bar=False,
+                # Saving checks and writes all the figures so far, so it is left until the end.
+                request_save_on_cell_execute=False,
                 kernel_manager_class=kernel,
                 on_notebook_start=progress.on_notebook_start,
                 on_cell_start=progress.on_cell_start,
@@ -109,6 +111,7 @@ def _execute(
     except papermill.PapermillExecutionError as error:
         cause = "\n".join(f"{error.ename}: {error.evalue}".splitlines()[:CAUSE_LINES])
     except DeadKernelError:
+        nbformat.write(progress.notebook, executed)  # which papermill does for other failures
         cause = "Its Python process died, perhaps for lack of memory."
     else:
         # papermill passes over an interrupt and a clean sys.exit(), with later cells not run.

@@ -13,6 +13,10 @@ import zmq
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 
+# By default Python looks for garbage after every 700 new objects, which takes a tenth of the time
+# of importing, compiling and drawing. This number is a rule of thumb.
+COLLECT_GARBAGE_LESS_OFTEN = "--IPKernelApp.exec_lines=__import__('gc').set_threshold(50_000)"
+
 
 class ThisPython(AsyncKernelManager):
     """Starts this interpreter, even where the user's "python3" kernel is another environment."""
@@ -33,7 +37,10 @@ class ThisPython(AsyncKernelManager):
 
     async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
         """Start the kernel with our environment variables, and a thread that can kill it."""
-        await super().start_kernel(**settings | {"env": {**os.environ, **self.environment}})
+        settings["env"] = {**os.environ, **self.environment}
+        arguments = settings.get("extra_arguments", [])
+        settings["extra_arguments"] = [*arguments, COLLECT_GARBAGE_LESS_OFTEN]
+        await super().start_kernel(**settings)
         process = getattr(self.provisioner, "process", None)
 
         def kill_when_stopped() -> None:

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
 import math
 import os
-import sys
 from collections.abc import Iterator, Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +18,7 @@ from igsslab.runs.journal.comparison import compare, listing
 from igsslab.runs.journal.database import Entry, Reader, Writer, damaged, has_journal
 from igsslab.runs.journal.description import RunDescription, versions
 from igsslab.runs.journal.fingerprint import fingerprint, has_label
+from igsslab.runs.journal.store import entry_name, mark_as_users_own, write_origin
 from igsslab.runs.partial import BestSoFar, Partial, Row
 from igsslab.seeds import resolve_seed
 
@@ -129,16 +127,16 @@ class RunFolder:
             return None
         folder = cls(description, resolve_seed(seed), types)
         if run_dir is None and store is not None:
-            # Named after everything that the result depends on, so that an edit starts a new run.
-            everything = [folder.header, folder._fingerprint.parts, _installed_code()]
-            key = hashlib.sha256(pack(everything)).hexdigest()[:20]
-            folder.path = store.absolute() / f"{description.kind}-{key}"
+            call = pack([folder.header, folder._fingerprint.parts])
+            folder.path = store.absolute() / entry_name(description.kind, call)
             folder._in_notebook_store = True
         else:
             folder.path = as_folder(run_dir)
         folder._read(any_seed=seed is None)
         if folder.result is None:
             folder._start_writing(any_seed=seed is None)
+        if run_dir is not None:
+            mark_as_users_own(folder.path)
         return folder
 
     def _read(self, any_seed: bool) -> None:
@@ -181,6 +179,8 @@ class RunFolder:
                     if reader.count() != self.stored_count:
                         self._read(any_seed)
             if self.is_new:
+                if self._in_notebook_store:
+                    write_origin(self.path)
                 hashes = {
                     "fingerprints": self._fingerprint.parts,
                     "sources": self._fingerprint.sources,
@@ -303,17 +303,6 @@ def _outcome(entry: Entry) -> Outcome:
 
 def _cautions(values: Mapping[str, bytes]) -> tuple[str, ...]:
     return tuple(unpack(values.get("cautions", b"[]")))
-
-
-@cache
-def _installed_code() -> str:
-    """Return a hash of igsslab's source, and of the name and version of each installed package."""
-    package = Path(__file__).parents[2]
-    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
-    installed = sorted(
-        path.name for folder in sys.path for path in Path(folder).glob("*.dist-info")
-    )
-    return hashlib.sha256(b"".join(sources) + repr(installed).encode()).hexdigest()
 
 
 def _same_candidate(packed: bytes, stored: bytes) -> bool:

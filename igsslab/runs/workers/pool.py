@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent import futures
@@ -11,7 +12,7 @@ from typing import Any, TypeAlias, cast
 
 import cloudpickle
 
-from igsslab.cores import among_workers, core_count
+from igsslab.cores import SHARE, among_workers, core_count
 from igsslab.errors import InputError, ModelError, positive
 from igsslab.runs import environment
 from igsslab.runs.evaluation import Outcome, Task
@@ -79,6 +80,8 @@ class Pool:
         if scheduler and not self._workers_given and not self._remote:
             self._remote = _dask_workers(scheduler)
         threads = self._thread_count if self._workers_given or task.releases_gil else 1
+        # Under `igsslab run`, the cores of a notebook that ends come free for this one.
+        may_grow = task.releases_gil and not self._workers_given and SHARE in os.environ
         shares_memory = task.releases_gil or self._users_threads is not None
 
         if self._remote:
@@ -90,8 +93,16 @@ class Pool:
                 tick()
         else:  # a kernel gets a thread even on one core, because it cannot be interrupted
             in_children = self._time_limit is not None or not shares_memory
-            with self._on_threads(min(threads, len(jobs)), task, in_children) as submit:
-                dispatch(jobs, submit, lambda: JOBS_PER_THREAD * threads, finish, tick)
+            with DaemonThreadPool() as own_threads:
+
+                def most_pending() -> int:
+                    count = core_count() if may_grow else threads
+                    if not self._users_threads:
+                        own_threads.grow(min(count, len(jobs)))
+                    return JOBS_PER_THREAD * count
+
+                submit = self._on_threads(self._users_threads or own_threads, task, in_children)
+                dispatch(jobs, submit, most_pending, finish, tick)
 
     def close(self) -> None:
         """Kill our own processes. The user's executor or cluster stays open."""
@@ -99,9 +110,8 @@ class Pool:
         if self._remote:
             self._remote.close()
 
-    @contextlib.contextmanager
-    def _on_threads(self, count: int, task: Task[Any], in_children: bool) -> Iterator[Submit]:
-        """Yield the function that submits a job to a thread, which may pass it on to a child."""
+    def _on_threads(self, executor: futures.Executor, task: Task[Any], in_children: bool) -> Submit:
+        """Return the function that submits a job to a thread, which may pass it on to a child."""
         pickles = self._pickler.pickles(task) if in_children else {}
 
         def evaluate(job: Job) -> Outcome:
@@ -110,9 +120,7 @@ class Pool:
             with among_workers():
                 return task(job.candidate, job.seed)
 
-        with contextlib.ExitStack() as stack:
-            executor = self._users_threads or stack.enter_context(DaemonThreadPool(count))
-            yield lambda job: executor.submit(evaluate, job)
+        return lambda job: executor.submit(evaluate, job)
 
     @contextlib.contextmanager
     def _on_remote_workers(self, remote: RemoteWorkers, task: Task[Any]) -> Iterator[Submit]:

@@ -17,11 +17,15 @@ class DaemonThreadPool(Executor):
     it exits, so after Ctrl-C a script would hang until the kernel returned.
     """
 
-    def __init__(self, threads: int) -> None:
-        self._threads = threads
+    def __init__(self) -> None:
+        self._threads = 0
         self._calls = queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]] | None]()
-        for _ in range(threads):
+
+    def grow(self, threads: int) -> None:
+        """Start threads until there are this many. A new pool has none."""
+        while self._threads < threads:
             threading.Thread(target=self._work, daemon=True).start()
+            self._threads += 1
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         """Queue a call, and return the future of its result."""
