@@ -25,12 +25,6 @@ def output_columns(output: Any) -> dict[str, Any]:
     Under "columns" are arrays of equal length, by name. "labels" names those that say which row is
     which, such as the step, and are not values.
     """
-    is_vector = type(output) is np.ndarray and output.ndim == 1
-    if is_vector and output.size and output.dtype.kind in "iuf":
-        # The usual case takes a short cut, since the general one can be slower than the model.
-        columns = {"step": np.arange(len(output)), "value": output.copy()}
-        return {"columns": columns, "labels": ["step"]}
-
     labels, values = _labels_and_values(output)
     columns = labels | {str(name): _storable(cells) for name, cells in values.items()}
     if not values or not len(next(iter(columns.values()))):

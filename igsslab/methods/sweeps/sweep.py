@@ -2,52 +2,28 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, one_of, whole_number
 from igsslab.methods.calibration.objective import Model, check_model
 from igsslab.methods.run_search import Options, run_search
 from igsslab.methods.sweeps.designs import Grid, Sample, read_design
-from igsslab.runs.evaluation import Outcome, Task
+from igsslab.methods.sweeps.simulation import Simulation
+from igsslab.runs.evaluation import Task
 from igsslab.runs.journal.description import RunDescription, plain_values
 from igsslab.runs.journal.run_folder import RunDir
 from igsslab.runs.runner import Runner, Watcher
-from igsslab.runs.sweep_table import OWN_COLUMNS, output_columns, sweep_table
+from igsslab.runs.sweep_table import OWN_COLUMNS, sweep_table
 from igsslab.runs.workers.pool import Workers
 from igsslab.seeds import derive_seed
 
 DESIGNS = ("grid", "latin_hypercube", "sobol")
 MOST_CALLS = 2_000_000  # a rule of thumb, so that a mistyped grid is refused before it fills memory
-
-
-@dataclass(frozen=True, eq=False)
-class _Simulation:
-    """What a worker needs to run the model at any point of the design."""
-
-    model: Model
-    fixed: Mapping[str, Any]
-
-    def run(self, row: Mapping[str, Any], seed: int) -> Outcome:
-        parameters = {name: value for name, value in row.items() if name not in OWN_COLUMNS}
-        for name, value in parameters.items():  # copies, in case the model alters them
-            if isinstance(value, list | dict | set | np.ndarray):
-                parameters[name] = copy.deepcopy(value)
-        try:
-            output = self.model({**self.fixed, **parameters}, seed)
-        except Exception as error:
-            return Outcome.failed(error)
-        try:
-            return Outcome(0.0, output_columns(output))
-        except InputError as mismatch:
-            return Outcome(math.inf, failure=str(mismatch), unusable=True)
 
 
 def sweep(
@@ -113,14 +89,14 @@ def sweep(
     inputs = {"model": model, "fixed": fixed, "parameters": plan.axes}
     return run_search(
         RunDescription("sweep", settings, inputs),
-        partial(_run_design, _Simulation(model, fixed), plan, replicates),
+        partial(_run_design, Simulation(model, fixed), plan, replicates),
         Options(seed, run_dir, workers, time_limit, progress),
         budget=calls,
     )
 
 
 def _run_design(
-    simulation: _Simulation, design: Grid | Sample, replicates: int, runner: Runner
+    simulation: Simulation, design: Grid | Sample, replicates: int, runner: Runner
 ) -> pd.DataFrame:
     points = design.points(derive_seed(runner.seed, "design"))
     # Every point runs once before any runs twice, so a sweep that is cut short covers the design.

@@ -23,7 +23,11 @@ def plain_source(code: CodeType) -> str | None:
     neither has a function whose file was edited after it was loaded.
     """
     linecache.checkcache(code.co_filename)
-    text = "".join(linecache.getlines(code.co_filename))
+    return _source_in("".join(linecache.getlines(code.co_filename)), code)
+
+
+@lru_cache(maxsize=256)  # a run looks at its model three times, and searching a file is slow
+def _source_in(text: str, code: CodeType) -> str | None:
     with contextlib.suppress(SyntaxError, ValueError, RecursionError):
         module = _parse(text)
         found = [node for node in ast.walk(module) if _is_definition_of(code, node)]
