@@ -165,9 +165,11 @@ class CheckedRun:
         return min(max(repeats * math.log(growth, FINER), 1), 20)
 
     def _cost_to_finish(self, stop: int) -> float:
-        """What both runs would still cost, at the pace of the latter half of the steps so far."""
-        recent = self.answer.updates[stop // 2 : stop].mean() * (self._steps - stop)
-        rest = self._as_share(recent, self._steps - stop)
+        """What both runs would still cost, at their recent pace."""
+        updates = self.answer.updates
+        # The lower of two means, so that neither a burst that is over nor a new one decides.
+        pace = min(updates[stop // 2 : stop].mean(), updates[stop * 7 // 8 : stop].mean())
+        rest = self._as_share(pace * (self._steps - stop), self._steps - stop)
         catching_up = self._cost_of(self.answer) * (1 - self.check.done / stop)
         return rest + DEARER * (rest + catching_up)
 

@@ -21,10 +21,10 @@ from igsslab.methods.abstraction.trajectory import Trajectory
 from igsslab.models.network import INTEGRATORS, AgentNetwork
 
 # Chosen on the tuning networks of benchmarks/agent_networks.py.
-REACH = 0.25  # a stand-in is unsure further than this from the nearest record, in any input's range
+REACH = 0.4  # a stand-in is unsure further than this from the nearest record, in any input's range
 OTHERS_WEIGHT = 0.5  # in that distance, of other agents' numbers beside the agent's own
 SURPRISE = 30  # a rate that is off by this many tolerances sends the run back
-NEAR_ZERO = 0.05  # below this share of its range, a positive number's tolerance shrinks with it...
+NEAR_ZERO = 0.02  # below this share of its range, a positive number's tolerance shrinks with it...
 LEAST_SHRINK = 0.01  # ...but by no more than this factor
 NEGLIGIBLE = 1e-7  # a change by this share of a number's first value need not be followed
 

@@ -191,7 +191,7 @@ def test_an_uncoupled_cell_follows_its_cascade_and_a_tissue_saves_updates():
     cascade = mapk.simulate("kholodenko", alone.index.to_numpy(), {"V1": stimulus})
     assert alone.to_numpy() == pytest.approx(cascade.to_numpy(), abs=0.02)
 
-    run, exact = both(mapk.tissue(1, 2), 5000)
+    run, exact = both(mapk.tissue(2, 2), 2000)
     assert run.replaced > 0.5
     assert run.rms_error(exact.values).max() < 0.01
 
