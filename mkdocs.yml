@@ -58,6 +58,7 @@ nav:
       - docs/explanation/rule_search.md
       - docs/explanation/fitting.md
       - docs/explanation/equation_search.md
+      - docs/explanation/stand_ins.md
       - docs/explanation/repeatability.md
       - docs/explanation/replication.md
       - figures/README.md

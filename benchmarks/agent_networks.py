@@ -116,6 +116,16 @@ def thresholds(random: Random) -> Case:
     return network([0.0] * 8, [[max(a - 1, 0)] for a in range(8)], rate, 0.005), 3000
 
 
+def pulse(random: Random) -> Case:
+    """A clock sets off a brief stimulus, which passes through two tanks."""
+    at = random.uniform(10, 20)
+
+    def rate(agent: int, v: np.ndarray) -> Any:
+        return (1, 3 * math.exp(-(((v[0] - at) / 0.5) ** 2)) - v[1], v[1] - 0.2 * v[2])[agent]
+
+    return network([0.0] * 3, [[], [0], [1]], rate, 0.01), 4000
+
+
 def lorenz(random: Random) -> Case:
     """Chaos, in which no stand-in can keep to the exact run."""
 
@@ -216,8 +226,8 @@ def brusselators(random: Random) -> Case:
 
 
 TUNING = (
-    cascade_settles, toggles, epidemic, thresholds, cascade_oscillates, van_der_pol, kuramoto,
-    predators, lorenz, tissue,
+    cascade_settles, toggles, epidemic, thresholds, pulse, cascade_oscillates, van_der_pol,
+    kuramoto, predators, lorenz, tissue,
 )  # fmt: skip
 HELD_OUT = (
     hopfield, competitors, opinions, front, repressilator, neurons, brusselators,

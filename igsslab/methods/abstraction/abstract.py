@@ -127,7 +127,7 @@ def _run_to_accuracy(
     updates: Any = 0
     loading = 0.0
     if network.cost is not None and network.cost < CHEAPEST:
-        reason = f"at {network.cost:.1g} s an update, they are too cheap for stand-ins to pay"
+        reason = f"at {network.cost:.2g} s an update, they are too cheap for stand-ins to pay"
     else:
         from igsslab.methods.abstraction.accuracy import CheckedRun, NoGain  # loads Numba
 
@@ -192,6 +192,6 @@ class _UpdateTimer:
         if not 0 < cost < CHEAPEST:
             return ()
         return (
-            f"An update took only {cost:.1g} s, which is too cheap for stand-ins to pay. Give the "
-            f"network cost={cost:.1g}, and it is run exactly.",
+            f"An update took only {cost:.2g} s, which is too cheap for stand-ins to pay. Give the "
+            f"network cost={cost:.2g}, and it is run exactly.",
         )

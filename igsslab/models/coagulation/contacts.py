@@ -19,7 +19,7 @@ from igsslab.models.coagulation.vessel import Vessel
 
 SLICES = 10  # in a segment; no slice may be thinner than the longest reach of a rule
 
-# Chosen by timing. Up to about two segments' worth of agents, too few blocks are ruled out to pay.
+# Rules of thumb. Up to about two segments' worth of agents, too few blocks are ruled out to pay.
 _BLOCK = 16
 _LONG_SLICE = 256
 
