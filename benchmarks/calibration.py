@@ -2,10 +2,13 @@
 
 The peers spend their whole budget on searching. Ours also pays, from the same budget, for its error
 estimate and for exploring the region that fits.
+
+The problems that it was tuned on and those that were held out are reported apart.
 """
 
 from __future__ import annotations
 
+import argparse
 import contextlib
 import itertools
 import tempfile
@@ -18,9 +21,12 @@ import numpy as np
 import pandas as pd
 
 import igsslab
+from benchmarks.held_out_problems import HELD_OUT
 from benchmarks.noisy_problems import PROBLEMS, Problem
+from igsslab.cores import core_count
 
 BUDGET, SEEDS, FRESH_RUNS = 500, 20, 100
+PROBLEM_SETS = {"tuned": PROBLEMS, "held-out": HELD_OUT}
 
 
 def _objective(problem: Problem, seed: int) -> Callable[[Any], float]:
@@ -91,7 +97,7 @@ METHODS = {"Default": ours, "Default, half budget": partial(ours, budget=BUDGET 
 
 
 def fresh_error(name: str, method: str, seed: int) -> float:
-    problem = PROBLEMS[name](seed)
+    problem = (PROBLEMS | HELD_OUT)[name](seed)
     point = METHODS[method](problem, seed)
     return float(np.mean([problem.error(point, 2 * 10**9 + run) for run in range(FRESH_RUNS)]))
 
@@ -110,7 +116,20 @@ def report(errors: pd.Series) -> None:
     print(table.to_string(float_format="{:.3g}".format))
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--problems", choices=PROBLEM_SETS, help="by default, both sets")
+    parser.add_argument("--seeds", type=int, default=SEEDS, help="runs of a method on a problem")
+    arguments = parser.parse_args()
+    if arguments.seeds < 2:
+        parser.error("--seeds must be 2 or more, to give a standard error.")
+    for name in [arguments.problems] if arguments.problems else PROBLEM_SETS:
+        cases = pd.MultiIndex.from_product([PROBLEM_SETS[name], METHODS, range(arguments.seeds)])
+        with ProcessPoolExecutor(core_count()) as pool:
+            errors = list(pool.map(fresh_error, *zip(*cases, strict=True)))
+        print(f"The {name} problems: mean error on fresh runs, over {arguments.seeds} seeds")
+        report(pd.Series(errors, cases))
+
+
 if __name__ == "__main__":
-    cases = pd.MultiIndex.from_product([PROBLEMS, METHODS, range(SEEDS)])
-    with ProcessPoolExecutor() as pool:
-        report(pd.Series(list(pool.map(fresh_error, *zip(*cases, strict=True))), cases))
+    main()

@@ -105,7 +105,7 @@ def itself(simulated: Any, observed: Any) -> float:
     return float(np.asarray(simulated)[0])
 
 
-def _planted(model: Any, ranges: list[tuple[float, float]], instance: int) -> Problem:
+def planted(model: Any, ranges: list[tuple[float, float]], instance: int) -> Problem:
     """The data are one run at a point drawn from the middle of the box."""
     bounds = {f"p{index}": limits for index, limits in enumerate(ranges)}
     shares = np.random.default_rng(instance).uniform(0.15, 0.85, len(ranges))
@@ -115,7 +115,7 @@ def _planted(model: Any, ranges: list[tuple[float, float]], instance: int) -> Pr
     return Problem(model, model(truth, 10**9 + instance), bounds)
 
 
-def _function(model: Any, size: int, reach: float, instance: int) -> Problem:
+def shifted(model: Any, size: int, reach: float, instance: int) -> Problem:
     """The box is shifted, so that the minimum is not at its centre."""
     shifts = np.random.default_rng(instance).uniform(-0.4, 0.4, size) * reach
     bounds = {f"p{index}": (shift - reach, shift + reach) for index, shift in enumerate(shifts)}
@@ -131,12 +131,12 @@ def _influenza(_: int) -> Problem:
 _WAVES = [(0, 30)] + [r for at in (0, 30, 60) for r in ((10, 200), (at, at + 30), (2, 15))]
 PROBLEMS: dict[str, Callable[[int], Problem]] = {
     "Influenza (3)": _influenza,
-    "Stochastic SIR (2)": lambda n: _planted(epidemic, [(0.2, 1.5), (0.02, 0.3)], n),
-    "Predator and prey (4)": lambda n: _planted(predation, [(0.2, 1.5)] * 4, n),
-    "Damped oscillator (4)": lambda n: _planted(
+    "Stochastic SIR (2)": lambda n: planted(epidemic, [(0.2, 1.5), (0.02, 0.3)], n),
+    "Predator and prey (4)": lambda n: planted(predation, [(0.2, 1.5)] * 4, n),
+    "Damped oscillator (4)": lambda n: planted(
         oscillator, [(1, 5), (0, 0.5), (0.5, 6), (-3, 3)], n
     ),
-    "Three waves (10)": lambda n: _planted(three_waves, _WAVES, n),
-    "Rosenbrock (5)": lambda n: _function(rosenbrock, 5, 2.5, n),
-    "Ackley (8)": lambda n: _function(ackley, 8, 15, n),
+    "Three waves (10)": lambda n: planted(three_waves, _WAVES, n),
+    "Rosenbrock (5)": lambda n: shifted(rosenbrock, 5, 2.5, n),
+    "Ackley (8)": lambda n: shifted(ackley, 8, 15, n),
 }
