@@ -14,6 +14,7 @@ from igsslab.models.influenza.kernel import (
     AT_HOME,
     AT_PLACE,
     CASE,
+    NARROW_PERSON,
     PERSON,
     Disease,
     Network,
@@ -126,8 +127,8 @@ class Influenza:
             The number of people infectious on the last day of each week, indexed by `week` from 0.
         """
         daily = self._simulate(parameters, seed, np.empty(0, CASE))
-        weeks = pd.RangeIndex(self.weeks, name="week")
-        return pd.Series(daily[6::7], weeks, name="infectious")
+        weeks = pd.RangeIndex.from_range(range(self.weeks), name="week")
+        return pd.Series(daily[6::7].copy(), weeks, name="infectious", copy=False)
 
     def infections(self, parameters: Mapping[str, float], seed: int | None = None) -> pd.DataFrame:
         """A row per infection, in the very season that a call with this seed gives.
@@ -200,10 +201,8 @@ class Influenza:
             onset_chance=1 / given["latent_days"],
             recovery_chance=1 / given["infectious_days"],
         )
-        daily = np.empty(7 * self.weeks, np.int64)
         stream = np.uint64(derive_seed(resolve_seed(seed), "influenza"))
-        simulate_season(self._network, disease, stream, daily, cases)
-        return daily
+        return simulate_season(self._network, disease, stream, 7 * self.weeks, cases)
 
 
 def _checked(parameters: Mapping[str, float]) -> dict[str, float]:
@@ -221,13 +220,16 @@ def _connect(town: Town) -> Network:
     """List the members of each household and of each place."""
     household_starts = np.flatnonzero(np.diff(town.home, prepend=-1))
     sizes = np.diff(household_starts, append=town.population)
-    people = np.empty(town.population, PERSON)
-    people["household"] = np.repeat(household_starts, sizes)
+    nowhere = len(town.schools) + len(town.workplaces)
+    largest_household = int(sizes.max(initial=0))
+    is_small = max(town.population, nowhere) < 2**16 and largest_household < 2**8
+    people = np.empty(town.population, NARROW_PERSON if is_small else PERSON)
+    people["rank"] = np.arange(town.population) - np.repeat(household_starts, sizes)
     people["household_size"] = np.repeat(sizes, sizes)
-    people["place"] = town.place
+    people["place"] = np.where(town.place < 0, nowhere, town.place)
 
     by_place = np.argsort(town.place, kind="stable")
     members = by_place[town.place[by_place] >= 0]
-    place_count = len(town.schools) + len(town.workplaces)
-    first_member = np.searchsorted(town.place[members], np.arange(place_count + 1))
-    return Network(people, members.astype(np.uint32), first_member)
+    first_member = np.searchsorted(town.place[members], np.arange(nowhere + 2))
+    narrow_members = members.astype(np.uint16 if is_small else np.uint32)
+    return Network(people, narrow_members, first_member, largest_household)
