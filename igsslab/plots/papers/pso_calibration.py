@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
+from scipy.spatial import ConvexHull
 
 from igsslab.methods.calibration.hull import Hull
 from igsslab.models import Town
@@ -23,6 +25,7 @@ from igsslab.plots.style import BLUE, GREY, INK, LIGHT_GREY, ORANGE, RED, by_gro
 
 # Rules of thumb for the clouds of evaluations, which keep them quick to draw.
 MOST_POINTS = 40_000
+MOST_SIDE_POINTS = 4_000  # in a side view of a hull, where more would merge into a blot
 ERROR_SHADES = 12
 
 Bounds = Mapping[str, Sequence[float]]
@@ -229,7 +232,7 @@ def parameter_space(evaluations: Mapping[str, pd.DataFrame], bounds: Bounds) -> 
 
 @styled
 def hull(evaluations: pd.DataFrame, good: Hull, name: str) -> Plot:
-    """Draw a search's evaluations and the hull of the good ones, in the whole space and close up.
+    """Draw the hull of a search's good evaluations: in the whole space, and close up from 3 sides.
 
     Args:
         evaluations: A table with a column for each of three parameters, and `error`.
@@ -239,22 +242,45 @@ def hull(evaluations: pd.DataFrame, good: Hull, name: str) -> Plot:
     Returns:
         The figure, with the hull's `corners` as a table.
     """
-    plot = Plot(8.8, 4.2, corners=good.corners)
-    panels = plot.subplots(1, 2, subplot_kw={"projection": "3d"})
-    colours = _error_colours(evaluations["error"])
-    views = {"All": good.bounds, "Close up": _bounds_around(good)}
-    for axes, (title, bounds) in zip(panels, views.items(), strict=True):
-        visible = evaluations
-        for parameter, (low, high, *_) in bounds.items():
-            visible = visible[visible[parameter].between(low, high)]
-        _draw_cloud(axes, visible, bounds, colours)
-        axes.set_title(title)
-        if len(good.edges):
-            axes.add_collection(Line3DCollection(good.edges, colors=RED, linewidths=0.6, zorder=9))
-    outcome = "hull in red" if len(good.edges) else "too few for a hull"
-    plot.suptitle(f"{name}: {good.count:,} errors below {good.threshold:.1f} ({outcome})", size=10)
-    _finish_clouds(plot, panels, colours)
+    plot = Plot(7.4, 6.6, corners=good.corners)
+    space = plot.add_subplot(2, 2, 1, projection="3d")
+    _frame_space(space, good.bounds)
+    space.set_title("The hull in the whole space")
+    if len(good.edges):
+        space.add_collection(Line3DCollection(good.edges, colors=RED, linewidths=0.4))
+
+    close_up = _bounds_around(good)
+    near = evaluations
+    for parameter, (low, high, *_) in close_up.items():
+        near = near[near[parameter].between(low, high)]
+    sides = [plot.add_subplot(2, 2, number) for number in (2, 3, 4)]
+    for axes, (x, y) in zip(sides, combinations(close_up, 2), strict=True):
+        _draw_side(axes, near, good, [x, y])
+        axes.set(title="Close up", xlabel=x, ylabel=y, xlim=close_up[x][:2], ylim=close_up[y][:2])
+        axes.locator_params(nbins=5)
+
+    outcome = "" if len(good.edges) else " (too few for a hull)"
+    counts = f"{good.count:,} of {len(evaluations):,} errors are below {good.threshold:.1f}"
+    plot.suptitle(f"{name}: {counts}{outcome}", size=10)
+    letter_panels([space, *sides])
+    legend_below(plot, sides[0], markerscale=2)
     return plot
+
+
+def _draw_side(axes: Axes, evaluations: pd.DataFrame, good: Hull, pair: list[str]) -> None:
+    """Draw the good and the other evaluations, and the hull's outline, on two parameters."""
+    every = len(evaluations) // MOST_SIDE_POINTS + 1
+    is_good = evaluations["error"] < good.threshold
+    # Both kinds are thinned alike, so that the share of good points stays true.
+    kinds = [(~is_good, LIGHT_GREY, "Higher error"), (is_good, BLUE, "Below the threshold")]
+    for chosen, color, label in kinds:
+        points = evaluations.loc[chosen, pair].to_numpy()[::every]
+        label += f" (1 in {every} drawn)" if every > 1 else ""
+        axes.plot(*points.T, "o", color=color, ms=2.2, mew=0, label=label, rasterized=True)
+    if len(good.edges):
+        corners = good.corners[pair].to_numpy()
+        outline = corners[ConvexHull(corners / np.ptp(corners, axis=0)).vertices]
+        axes.fill(*outline.T, fill=False, edgecolor=RED, zorder=3, label="Outline of the hull")
 
 
 def _bounds_around(good: Hull) -> Bounds:
@@ -290,7 +316,11 @@ def _draw_cloud(
     for shade in reversed(range(ERROR_SHADES)):
         x, y, z = (points[parameter][shades == shade] for parameter in bounds)
         axes.plot(x, y, z, "o", color=colours.cmap(shade), ms=size, mew=0, rasterized=True)
+    _frame_space(axes, bounds)
 
+
+def _frame_space(axes: Any, bounds: Bounds) -> None:
+    """Label, limit and turn 3D axes, so that all views of the parameter space are alike."""
     for axis, (parameter, limits) in zip("xyz", bounds.items(), strict=True):
         axes.set(**{f"{axis}label": parameter, f"{axis}lim": limits[:2]})
     axes.locator_params(nbins=4)
