@@ -28,7 +28,8 @@ def python(code, folder=None):
 def test_one_compilation_serves_every_rule_and_station_and_the_next_process():
     StationSim(steps=50).summary("rand(Fd)", 2, seed=1)
     StationSim(width=20, exits=[(0, 0)] * 3, agents=np.int32(7)).run("min(Fa - Fg)", seed=1)
-    assert len(simulate_runs.signatures) == 1
+    # Rules beyond the paper's, which other tests use, have a compilation of their own.
+    assert sum("RichRule" not in str(each) for each in simulate_runs.signatures) == 1
     counts = python(
         "from igsslab.models import StationSim; StationSim().summary('max(Fc)', 2);"
         "from igsslab.models.station.kernel import simulate_runs as k;"

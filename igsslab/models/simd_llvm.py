@@ -152,12 +152,25 @@ def total(_: Any, vector: Any) -> Any:
     return types.float64(vector), _on_vectors(emit)
 
 
-def _vector_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+@intrinsic
+def nonzero_bits(_: Any, vector: Any) -> Any:
+    """Return a uint64, of which bit n is set unless element n is 0 or NaN."""
+
+    def emit(builder: Any, values: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("!=", values, _ZEROS), ir.IntType(VECTOR_SIZE))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.uint64(vector), _on_vectors(emit)
+
+
+def _vector_address(
+    context: Any, builder: Any, signature: Any, arguments: Any, vector_type: Any = _LLVM_VECTOR
+) -> Any:
     """Emit the address of `table[row, start]`, which are the first three arguments."""
     table_type = signature.args[0]
     table = context.make_array(table_type)(context, builder, arguments[0])
     pointer = cgutils.get_item_pointer(context, builder, table_type, table, list(arguments[1:3]))
-    return builder.bitcast(pointer, _LLVM_VECTOR.as_pointer())
+    return builder.bitcast(pointer, vector_type.as_pointer())
 
 
 def _item_address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -189,6 +202,20 @@ def store(_: Any, table: Any, row: Any, start: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def store_whole(_: Any, table: Any, row: Any, start: Any, vector: Any) -> Any:
+    """Like `store`, but to a uint16 table: numbers from 0 to 2^31, rounded down, modulo 2^16."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        short_type = ir.VectorType(ir.IntType(16), VECTOR_SIZE)
+        whole = builder.fptosi(arguments[3], ir.VectorType(_INT32, VECTOR_SIZE))
+        address = _vector_address(context, builder, signature, arguments, short_type)
+        builder.store(builder.trunc(whole, short_type), address, align=2)
+        return context.get_dummy_value()
+
+    return types.none(types.uint16[:, ::1], types.intp, types.intp, _VECTOR), generate
+
+
+@intrinsic
 def matches(_: Any, values: Any, start: Any, wanted: Any) -> Any:
     """Return 64 bits, of which bit n is set if `values[start + n] == wanted`, for uint16 values."""
 
@@ -200,6 +227,26 @@ def matches(_: Any, values: Any, start: Any, wanted: Any) -> Any:
         return builder.bitcast(equal, ir.IntType(64))
 
     return types.uint64(types.uint16[::1], types.intp, types.uint16), generate
+
+
+@intrinsic
+def within(_: Any, table: Any, row: Any, start: Any, low_row: Any, low_start: Any, by: Any) -> Any:
+    """Compare 32 pairs of uint16 values, and return a bit for each.
+
+    Bit n is set if `table[row, start + n] - table[low_row, low_start + n]`, modulo 2^16, is at most
+    `by`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        block_type = ir.VectorType(ir.IntType(16), 32)
+        blocks = []
+        for place in (arguments[1:3], arguments[3:5]):
+            at = _vector_address(context, builder, signature, [arguments[0], *place], block_type)
+            blocks.append(builder.load(at, align=2))
+        near = builder.icmp_unsigned("<=", builder.sub(*blocks), _repeat(builder, arguments[5], 32))
+        return builder.zext(builder.bitcast(near, ir.IntType(32)), ir.IntType(64))
+
+    return types.uint64(types.uint16[:, ::1], *[types.intp] * 4, types.uint16), generate
 
 
 @intrinsic
@@ -228,12 +275,30 @@ def prefetch(_: Any, values: Any, index: Any) -> Any:
     return types.none(values, types.intp), generate
 
 
+@intrinsic
+def keep_loops_rolled(_: Any) -> Any:
+    """Keep LLVM from unrolling the loops of the calling function. Call it on the first line.
+
+    For loops of a few rounds, the unrolled code is slower both to run and to compile.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
 @kernel
-def _use_everything(table: np.ndarray, codes: np.ndarray) -> tuple[float, int]:
+def _use_everything(table: np.ndarray, codes: np.ndarray, pairs: np.ndarray) -> tuple[float, ...]:
+    keep_loops_rolled()
     x = load(table, 0, 0)
     store(table, 1, 0, where(x > 0, sqrt(x), absolute(x)) + floor(x / 2) * 3 - broadcast(1))
     prefetch(codes, 0)
-    return total((x <= 1) + (x >= 2) * (x == 4)), lowest_bit(matches(codes, 0, 37))
+    count = total((x <= 1) + (x >= 2) * (x == 4))
+    position = lowest_bit(matches(codes, 0, 37))
+    store_whole(pairs, 0, 0, x + (2**16 + 3.5))  # 0 to 7, which they hold already
+    return count, position, nonzero_bits(x > 2), within(pairs, 1, 0, 0, 0, 32)
 
 
 def self_test() -> None:
@@ -243,8 +308,9 @@ def self_test() -> None:
     """
     x = np.arange(VECTOR_SIZE) - 3.0
     table = np.array([x, np.zeros(VECTOR_SIZE)])
-    count, position = _use_everything(table, np.arange(64, dtype=np.uint16))
+    codes = np.arange(64, dtype=np.uint16)
+    results = _use_everything(table, codes, codes.reshape(2, 32))
     expected_row = np.where(x > 0, np.sqrt(abs(x)), abs(x)) + np.floor(x / 2) * 3 - 1
-    expected_count = np.sum(x <= 1) + np.sum(x == 4)
-    if not np.array_equal(table[1], expected_row) or (count, position) != (expected_count, 37):
+    expected = np.sum(x <= 1) + np.sum(x == 4), 37, 0b11000000, 2**32 - 1
+    if not np.array_equal(table[1], expected_row) or results != expected:
         raise ArithmeticError("The vector operations give wrong results.")

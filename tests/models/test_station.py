@@ -187,3 +187,17 @@ def test_any_layout_keeps_agents_inside_and_lets_them_out(entrances, exits, rule
 def test_bad_settings_are_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_remembering_station_gives_the_same_runs_and_simulates_each_once(monkeypatch):
+    plain = StationSim(agents=20, steps=300)
+    asked = [("rand(Fc)", 5, 1), ("rand(2Fc)", 5, 1), ("rand(Fd)", 5, 1), ("rand(Fc)", 5, 2)]
+    asked.append(("rand(Fc)", 6, 1))
+    expected = [plain.summary(*each) for each in asked]
+    calls, simulate = [], StationSim._simulate
+    monkeypatch.setattr(StationSim, "_simulate", lambda *a: calls.append(a) or simulate(*a))
+    station = plain.remembering()
+    assert station == plain
+    for each, table in zip(asked * 2, expected * 2, strict=True):
+        assert station.summary(*each).equals(table)
+    assert len(calls) == 4  # rand(2Fc) is rand(Fc)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from statistics import median_low
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from igsslab.errors import InputError, whole_number
@@ -39,6 +40,15 @@ def rank_candidates(tested: pd.DataFrame, tie_break: pd.Series) -> pd.DataFrame:
     order = sorted(tested.index, key=lambda row: (simplicity(tested["rule"][row]), tie_break[row]))
     ranked = tested.loc[order].reset_index(drop=True)
     return ranked.assign(plausible=ranked["p_value"] > SIGNIFICANCE)
+
+
+def _forest_score(forest: Any, inputs: np.ndarray, values: pd.Series) -> float:
+    """What `forest.score` gives, without checking the inputs again for every tree."""
+    from sklearn.metrics import r2_score
+
+    rows = np.ascontiguousarray(inputs)
+    total = sum(tree.predict(rows, check_input=False) for tree in forest.estimators_)
+    return float(r2_score(values, total / len(forest.estimators_)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -328,8 +338,11 @@ class Discovery(Result):
         features = self.primitives()
         state = self.seed % 2**32  # scikit-learn takes seeds of 32 bits
         values = self.history["error"] if errors is None else errors
-        forest = RandomForestRegressor(random_state=state).fit(features, values)
-        falls = permutation_importance(forest, features, values, n_repeats=10, random_state=state)
+        inputs = features.to_numpy(np.float32)  # the type that scikit-learn's trees work in
+        forest = RandomForestRegressor(random_state=state).fit(inputs, values)
+        falls = permutation_importance(
+            forest, inputs, values, scoring=_forest_score, n_repeats=10, random_state=state
+        )
         table = pd.DataFrame(
             {"importance": falls.importances_mean, "importance_sd": falls.importances_std},
             index=features.columns.rename("primitive"),

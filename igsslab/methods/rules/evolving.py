@@ -9,7 +9,7 @@ each could have produced the target.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -83,12 +83,13 @@ def evolve(scorer: Scorer, settings: SearchSettings, runner: Runner) -> Discover
 def _tree_task(scorer: Scorer) -> Task[Tree]:
     """The task of scoring a tree. The journal and the progress bar show the tree as a rule."""
     as_rule = partial(tree_rule, factors=scorer.study.factors)
+    as_text = cache(lambda tree: str(as_rule(tree)))
     runs = scorer.runs
     return Task(
         scorer.score_tree,
         cost=runs,
         releases_gil=scorer.study.releases_gil,
-        describe=lambda tree: {"rule": str(as_rule(tree)), "runs": runs},
+        describe=lambda tree: {"rule": as_text(tree), "runs": runs},
         answer=lambda tree: as_rule(tree).simplified(),
     )
 

@@ -6,7 +6,9 @@ printed, does not give the numbers that they report.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -39,16 +41,24 @@ class Target:
         station, or means and SDs for another model. Each is the mean of the RMSEs of its curves,
         and is NaN if none of them was observed.
         """
-        is_observed = ~np.isnan(self.curves)
         residuals = simulated - self.curves
-        residuals[~is_observed] = 0
-        points = is_observed.sum(axis=2)
+        points, observed_curves = self._counts
+        if points.min() < residuals.shape[2]:
+            residuals[np.isnan(self.curves)] = 0
         squares = np.einsum("set,set->se", residuals, residuals)  # summed along each curve
         rmse = np.sqrt(squares / np.maximum(points, 1))
-        observed_curves = (points > 0).reshape(2, -1).sum(axis=1)
-        with np.errstate(invalid="ignore"):
-            first, second = rmse.reshape(2, -1).sum(axis=1) / observed_curves
+        first, second = rmse.reshape(2, -1).sum(axis=1) / observed_curves
         return float(first), float(second)
+
+    @cached_property
+    def _counts(self) -> tuple[np.ndarray, np.ndarray]:
+        """The observed points of each curve, and the observed curves of each part (NaN for 0)."""
+        is_missing = np.isnan(self.curves)
+        points = np.full(self.curves.shape[:2], self.curves.shape[2])
+        if is_missing.any():
+            points -= is_missing.sum(axis=2)
+        observed_curves = (points > 0).reshape(2, -1).sum(axis=1)
+        return points, np.where(observed_curves, observed_curves, np.nan)
 
     def with_curves(self, curves: np.ndarray) -> Target:
         """Return a target of other curves, which is unobserved wherever this one is."""
@@ -57,7 +67,7 @@ class Target:
 
 def overall_error(parts: tuple[float, float], cap: float | None = None) -> float:
     """Return the mean of the observed parts, each limited to `cap`: the paper's equation 6."""
-    observed = [part for part in parts if not np.isnan(part)]
+    observed = [part for part in parts if not math.isnan(part)]
     if cap is not None:
         observed = [min(part, cap) for part in observed]
     return sum(observed) / len(observed)

@@ -65,23 +65,19 @@ def _fill_curves(departures: np.ndarray, curves: np.ndarray) -> None:
 
 
 def in_order(departures: np.ndarray) -> np.ndarray:
-    """Return `departures` (runs, 2, agents) with each run's agents in the order of leaving.
-
-    Sorted input is only checked, so that runs which are resampled many times are sorted once.
-    """
-    left = departures[:, :1]
-    if not (left[..., 1:] >= left[..., :-1]).all():
-        departures = np.take_along_axis(departures, left.argsort(axis=2), axis=2)
+    """Return `departures` (runs, 2, agents) with each run's agents in the order of leaving."""
+    departures = np.take_along_axis(departures, departures[:, :1].argsort(axis=2), axis=2)
     return np.ascontiguousarray(departures, np.int32)
 
 
 def exit_curves(departures: np.ndarray, exits: int, steps: int) -> np.ndarray:
     """Return the curves as an array (STATISTICS, exits, steps). With one run, the SDs are NaN.
 
-    `departures` is (runs, 2, agents): the step at which each agent left, or -1, and its exit.
+    `departures` is (runs, 2, agents): the step at which each agent left, or -1, and its exit. It
+    must come from `in_order`.
     """
     curves = np.empty((len(STATISTICS), exits, steps))
-    _fill_curves(in_order(departures), curves)
+    _fill_curves(departures, curves)
     if len(departures) == 1:
         curves[1::2] = np.nan
     return curves

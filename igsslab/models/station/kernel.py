@@ -1,230 +1,258 @@
-"""The StationSim kernel: the loop over runs, steps and agents.
+"""The StationSim kernel: the loop over steps and agents.
 
 The model is that of Malleson et al. (2020), with the exit choice of doi:10.18564/jasss.5737. Agents
 act one after another in the order of their numbers. Distances are to where the others stood at the
 start of the step, but an agent that has just arrived or left counts as such at once.
 
-Most moves are a free step at top speed. So the kernel plans such a step for a whole vector of
+Most moves are a free step at top speed. So the kernel plans such a step for a whole block of
 walkers at a time, and flags the plans that may not hold. Only the flagged walkers are then moved
 one by one. The outcome is the same as if all were.
+
+The paper's floor holds about eight walkers at a time, too few to keep a processor's vector units
+busy. So several runs share one table of walkers, and go through their steps together.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from igsslab.kernels import helper, kernel, substream
-from igsslab.models.simd import VECTOR_SIZE
+from igsslab.models.simd import (
+    VECTOR_SIZE,
+    keep_loops_rolled,
+    load,
+    lowest_bit,
+    nonzero_bits,
+    store,
+)
 from igsslab.models.station.arrivals import (
+    PERIOD,
     admit,
+    agent_number,
     choice_draw,
     draw_agent,
     drop_departed,
+    find_runs,
     list_arrivals,
     wiggle_draw,
 )
-from igsslab.models.station.choice import choose_exits, score_crowds, survey_exits, update_crowds
-from igsslab.models.station.movement import follow_plans, plan_steps, try_speeds, wiggle
+from igsslab.models.station.choice import choose_exits
+from igsslab.models.station.movement import plan_steps, try_speeds, wiggle
 from igsslab.models.station.neighbours import (
+    Neighbours,
     clear_grid,
-    flag_crowded_plans,
-    grid_shape,
+    crowded_plans,
+    lowest_bits,
+    note_plans,
     note_positions,
 )
 from igsslab.models.station.records import (
     AGENT,
-    ARRIVING,
+    BLOCK,
     CHANCE,
+    COLLISIONS,
     EXIT,
     GONE,
-    NEARBY,
     NEEDS_CARE,
-    NEW_EXIT,
-    NEW_X,
-    NEW_Y,
+    OLD_EXIT,
+    OLD_X,
+    OLD_Y,
+    RUN,
     STATUS,
-    WALKER_ROWS,
+    WAITING,
     WALKING,
+    WIGGLED,
     ExitRule,
     Floor,
-    NeighbourGrid,
+    RichRule,
     Settings,
     X,
     Y,
 )
+from igsslab.models.station.survey import score_crowds, survey_exits, update_crowds
 
 # The walkers that are planned for at once. A rule of thumb, which changes only the speed: plans
 # are thrown away whenever the crowd at an exit changes.
-PLANNED_AHEAD = 4 * VECTOR_SIZE
+PLANNED_AHEAD = 4 * BLOCK
 
 ARRIVED, STAYED, LEFT = 1.0, 0.0, -1.0  # what a turn adds to the number of people walking
 
 
-class _Run(NamedTuple):
-    """What belongs to a single run."""
+@helper
+def _start_step(
+    station: Settings, rule: ExitRule, walkers: np.ndarray, streams: np.ndarray, step: int
+) -> None:
+    """Note where the walkers stand, and draw their chances. `streams` has one for each walker."""
+    for start in range(0, len(streams), VECTOR_SIZE):
+        store(walkers, OLD_X, start, load(walkers, X, start))
+        store(walkers, OLD_Y, start, load(walkers, Y, start))
+        store(walkers, OLD_EXIT, start, load(walkers, EXIT, start))
+    if rule.random:
+        agents, chances, agents_per_run = walkers[AGENT], walkers[CHANCE], station.agents
+        for slot in range(len(streams)):
+            chances[slot] = choice_draw(agents_per_run, streams[slot], int(agents[slot]), step)
 
-    stream: np.uint64
-    journeys: np.ndarray  # (agents,) JOURNEY
+
+@helper
+def _doubtful_plans(floor: Floor, neighbours: Neighbours, first: int, stop: int) -> np.uint64:
+    """Return a bit for each slot from `first` up to `stop` whose plan may not hold."""
+    keep_loops_rolled()
+    walkers = floor.walkers
+    flagged = walking = np.uint64(0)
+    for start in range(first, stop, VECTOR_SIZE):
+        place = np.uint64(start - first)
+        flagged |= nonzero_bits(load(walkers, NEEDS_CARE, start)) << place
+        walking |= nonzero_bits(load(walkers, STATUS, start) == WALKING) << place
+    flagged |= walking & crowded_plans(floor, neighbours, first, stop)
+    return flagged & lowest_bits(stop - first)
 
 
 @helper
 def _take_turn(
-    station: Settings, floor: Floor, run: _Run, step: int, count: int, slot: int
-) -> tuple[int, bool, float]:
-    """Move one walker. Return its collisions, whether it wiggled, and ARRIVED, STAYED or LEFT."""
+    station: Settings,
+    floor: Floor,
+    neighbours: Neighbours,
+    journey: np.void,
+    stream: np.uint64,
+    step: int,
+    slot: int,
+) -> float:
+    """Move one walker with care, whatever its plan was. Return ARRIVED, STAYED or LEFT."""
+    keep_loops_rolled()
     walkers = floor.walkers
-    if walkers[STATUS, slot] == ARRIVING:
+    if walkers[STATUS, slot] == WAITING:
         walkers[STATUS, slot] = WALKING
-        return 0, False, ARRIVED
-    walkers[EXIT, slot] = walkers[NEW_EXIT, slot]
-    if not walkers[NEEDS_CARE, slot]:
-        walkers[X, slot], walkers[Y, slot] = walkers[NEW_X, slot], walkers[NEW_Y, slot]
-        return 0, False, STAYED
-
+        return ARRIVED
     gate = floor.exits[int(walkers[EXIT, slot])]
-    collisions, stuck = try_speeds(station, floor, count, slot)
+    collisions, stuck = try_speeds(station, floor, neighbours, slot)
+    walkers[COLLISIONS, slot], walkers[WIGGLED, slot] = collisions, stuck
     if stuck:
-        chance = wiggle_draw(station, run.stream, int(walkers[AGENT, slot]), step)
+        chance = wiggle_draw(station.agents, stream, int(walkers[AGENT, slot]), step)
         wiggle(station, gate, walkers, slot, chance)
-    squared_distance = (gate["x"] - walkers[X, slot]) ** 2 + (gate["y"] - walkers[Y, slot]) ** 2
-    if squared_distance < station.gate_space**2:
+    to_x, to_y = gate["x"] - walkers[X, slot], gate["y"] - walkers[Y, slot]
+    if to_x * to_x + to_y * to_y < station.gate_space * station.gate_space:
         walkers[STATUS, slot] = GONE
-        return collisions, stuck, LEFT
-    return collisions, stuck, STAYED
+        journey["exit"], journey["left"] = walkers[EXIT, slot], step
+        return LEFT
+    return STAYED
 
 
 @helper
 def _record(
-    row: np.void, walkers: np.ndarray, slot: int, step: int, collisions: int, wiggled: bool
-) -> None:
-    """Fill one TRAIL record."""
-    row["step"] = step
-    row["agent"] = walkers[AGENT, slot]
-    row["exit"] = walkers[EXIT, slot]
-    row["x"], row["y"] = walkers[X, slot], walkers[Y, slot]
-    row["collisions"] = collisions
-    row["wiggled"] = wiggled
+    walkers: np.ndarray, count: int, journeys: np.ndarray, step: int, trail: np.ndarray, used: int
+) -> int:
+    """Add a TRAIL record for each walker that was on the floor. Return how many are now used."""
+    keep_loops_rolled()
+    for slot in range(count):
+        if walkers[STATUS, slot] == WALKING or journeys[int(walkers[AGENT, slot])]["left"] == step:
+            row = trail[used]
+            row["step"], row["agent"] = step, walkers[AGENT, slot]
+            row["x"], row["y"], row["exit"] = (
+                walkers[X, slot],
+                walkers[Y, slot],
+                walkers[EXIT, slot],
+            )
+            row["collisions"], row["wiggled"] = walkers[COLLISIONS, slot], walkers[WIGGLED, slot]
+            walkers[COLLISIONS, slot] = walkers[WIGGLED, slot] = 0
+            used += 1
+    return used
 
 
 @helper
-def _plan_ahead(station: Settings, rule: ExitRule, floor: Floor, count: int, slot: int) -> int:
-    """Plan for the walkers from `slot` on. Return the first slot that is left without a plan."""
-    first = slot - slot % VECTOR_SIZE
-    stop = min(first + PLANNED_AHEAD, count)
-    for start in range(first, stop, VECTOR_SIZE):
-        plan_steps(station, floor, start, choose_exits(station, rule, floor, start))
-    for start in range(first, stop, VECTOR_SIZE):
-        flag_crowded_plans(station, floor, count, start)
-    return stop
-
-
-@helper
-def _step(
+def _move_walkers(
     station: Settings,
     rule: ExitRule,
+    rich: RichRule | None,
     floor: Floor,
-    run: _Run,
+    neighbours: Neighbours,
+    journeys: np.ndarray,
+    streams: np.ndarray,
     step: int,
-    count: int,
-    trail: np.ndarray,
-) -> int:
-    """Give each of the `count` walkers its turn. Return how many remain."""
-    walkers = floor.walkers
-    recording = len(trail) > 0
-    if rule.random:
-        for slot in range(count):
-            agent = int(walkers[AGENT, slot])
-            walkers[CHANCE, slot] = choice_draw(station, run.stream, agent, step)
-    if survey_exits(station, rule, floor, count):
-        score_crowds(station, rule, floor)
-    note_positions(floor, count)
+) -> None:
+    """Give every walker its turn: by plan, or with care where the plan may not hold."""
+    keep_loops_rolled()
+    walkers, count = floor.walkers, floor.first_slots[-1]
+    first = planned_until = stale_until = np.int64(0)
+    while first < count:
+        if first >= planned_until:
+            planned_until = stale_until = min(first + PLANNED_AHEAD, count)
+        if first < stale_until:
+            for run in range(int(walkers[RUN, first]), int(walkers[RUN, stale_until - 1]) + 1):
+                if floor.unscored[run]:
+                    score_crowds(station, rule, floor, run)
+            choose_exits(station, rule, rich, floor, first, stale_until)
+            plan_steps(station, rule, floor, step, first, stale_until)
+            note_plans(station, walkers, neighbours, first, stale_until)
+            stale_until = first
 
-    slot = planned_until = 0
-    anyone_left = False
-    while slot < count:
-        if slot >= planned_until:
-            planned_until = _plan_ahead(station, rule, floor, count, slot)
-        starts_vector = slot % VECTOR_SIZE == 0
-        if starts_vector and not recording and follow_plans(walkers, slot):
-            slot += VECTOR_SIZE
-            continue
-        collisions, wiggled, change = _take_turn(station, floor, run, step, count, slot)
-        if change != STAYED and update_crowds(station, rule, floor, slot, change):
-            score_crowds(station, rule, floor)
-            planned_until = 0  # the plans were made for the crowds as they were
-        if change == LEFT:
-            journey = run.journeys[int(walkers[AGENT, slot])]
-            journey["exit"] = walkers[EXIT, slot]
-            journey["left"] = step
-            anyone_left = True
-        if recording:
-            _record(trail[slot], walkers, slot, step, collisions, wiggled)
-        slot += 1
-
-    clear_grid(floor, count)
-    return drop_departed(walkers, count) if anyone_left else count
+        stop = min(first + BLOCK, planned_until)
+        flagged = _doubtful_plans(floor, neighbours, first, stop)
+        while flagged:
+            slot = first + lowest_bit(flagged)
+            flagged &= flagged - np.uint64(1)  # clears that bit
+            journey = journeys[agent_number(station, walkers, slot)]
+            change = _take_turn(station, floor, neighbours, journey, streams[slot], step, slot)
+            if change and rule.uses_crowds and update_crowds(station, floor, slot, change):
+                # The rest of this run made their plans for the crowds as they were.
+                stop = slot + 1
+                stale_until = min(floor.first_slots[int(walkers[RUN, slot]) + 1], planned_until)
+                break
+        first = stop
 
 
 @kernel
 def simulate_runs(
     station: Settings,
     entrances: np.ndarray,
-    exits: np.ndarray,
     rule: ExitRule,
+    rich: RichRule | None,
+    floor: Floor,
+    neighbours: Neighbours,
     seed: np.uint64,
     first_run: int,
     journeys: np.ndarray,
     trail: np.ndarray,
 ) -> None:
-    """Simulate a batch of runs.
+    """Simulate a group of runs together.
 
     Args:
-        station: The size of a run, the floor and the pedestrians' traits.
+        station: A SETTINGS record.
         entrances: (entrances,) GATE records.
-        exits: (exits,) GATE records.
-        rule: How agents choose an exit.
+        rule: An EXIT_RULE record.
+        rich: Any part of the rule beyond the paper's. Such rules get a compilation of their own.
+        floor: The exits, and working memory that holds zeros.
+        neighbours: More such memory.
         seed: Each run draws from a substream of this, by the run's number.
-        first_run: The number of the batch's first run.
-        journeys: (runs, agents) JOURNEY records. Fields that hold -1 are drawn or filled, and the
-            others are replayed.
+        first_run: The number of the group's first run.
+        journeys: (runs x agents,) JOURNEY records. Fields that hold -1 are drawn or filled, and
+            the others are replayed.
         trail: TRAIL records to fill, one for each step of each agent on the floor. Empty, unless
             a single run is being recorded.
     """
-    cells_per_unit, columns, rows = grid_shape(station)
-    slots = station.agents + -station.agents % VECTOR_SIZE  # rounded up to whole vectors
-    grid = NeighbourGrid(
-        heads=np.zeros(columns * rows, np.int32),
-        links=np.zeros(slots, np.int32),
-        occupants=np.zeros(columns * rows, np.int32),
-        cells_per_unit=cells_per_unit,
-        columns=columns,
-    )
-    floor = Floor(
-        exits=exits,
-        nearby=np.zeros(len(exits), NEARBY),
-        walkers=np.zeros((WALKER_ROWS, slots)),
-        closeness=np.zeros((len(exits), slots)),
-        scores=np.zeros((len(exits), VECTOR_SIZE)),
-        factors=np.zeros((rule.product_powers.shape[1], len(exits))),
-        grid=grid,
-    )
-    first_arrival = np.zeros(station.steps, np.int32)
-    next_arrival = np.zeros(station.agents, np.int32)
-    score_crowds(station, rule, floor)
+    keep_loops_rolled()
+    walkers = floor.walkers
+    streams = np.empty(walkers.shape[1], np.uint64)  # of each walker's run
+    first_arrival = np.empty(station.steps // PERIOD + 1, np.int64)
+    next_arrival = np.empty(len(journeys), np.int64)
+    for number in range(len(journeys)):
+        stream = substream(seed, first_run + number // station.agents)
+        draw_agent(station, entrances, stream, number % station.agents, journeys[number])
+    list_arrivals(journeys, first_arrival, next_arrival)
 
-    for index in range(len(journeys)):
-        run = _Run(substream(seed, first_run + index), journeys[index])
-        for agent in range(station.agents):
-            draw_agent(station, entrances, run.stream, agent, run.journeys[agent])
-        list_arrivals(run.journeys, first_arrival, next_arrival)
-        floor.walkers[STATUS] = GONE
-        count = recorded = 0
-        for step in range(station.steps):
-            if first_arrival[step] >= 0:
-                count = admit(floor.walkers, count, run.journeys, first_arrival[step], next_arrival)
-            if count:
-                unused_trail = trail[recorded:]
-                recorded += count
-                count = _step(station, rule, floor, run, step, count, unused_trail)
+    count = recorded = np.int64(0)  # given a bare 0, Numba would compile the helpers twice
+    for step in range(station.steps):
+        if step % PERIOD == 0:
+            first = first_arrival[step // PERIOD]
+            count = drop_departed(station, walkers, count, journeys, step)
+            count = admit(station, floor, count, journeys, first, next_arrival)
+            neighbours.grid.most_walkers = find_runs(walkers, count, floor.first_slots)
+            for slot in range(count):
+                streams[slot] = substream(seed, first_run + int(walkers[RUN, slot]))
+        if count:
+            _start_step(station, rule, walkers, streams[: count + -count % VECTOR_SIZE], step)
+            note_positions(walkers, neighbours, count)
+            survey_exits(station, rule, floor, count)
+            _move_walkers(station, rule, rich, floor, neighbours, journeys, streams, step)
+            clear_grid(walkers, neighbours, count)
+            if len(trail):
+                recorded = _record(walkers, count, journeys, step, trail, recorded)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,12 +14,13 @@ import pandas as pd
 from igsslab.errors import InputError, number, positive, whole_number
 from igsslab.kernels import fill_in_threads
 from igsslab.models.rule import PAPER_FACTORS, Rule, as_rule
+from igsslab.models.station.batch import simulate_batch
 from igsslab.models.station.curves import curves_table, exit_curves, in_order
 from igsslab.models.station.exit_rule import as_exit_rule, own_factor_scores
-from igsslab.models.station.kernel import simulate_runs
 from igsslab.models.station.layout import Pedestrians, Point, place_gates
+from igsslab.models.station.memory import RecentBatches
 from igsslab.models.station.recording import StationRun, tabulate_run
-from igsslab.models.station.records import JOURNEY, TRAIL, Settings
+from igsslab.models.station.records import SETTINGS, TRAIL, blank_journeys
 from igsslab.models.station.replay import as_journeys, check_arrivals, records_table
 from igsslab.seeds import derive_seed, resolve_seed
 
@@ -64,6 +66,7 @@ class StationSim:
 
     factors: ClassVar[tuple[str, ...]] = PAPER_FACTORS
     behaviour_version: ClassVar[int] = 1  # raise it when a seed gives other numbers
+    _recent: ClassVar[RecentBatches | None] = None  # see `remembering`
 
     agents: int = 50
     steps: int = 1000
@@ -201,12 +204,33 @@ class StationSim:
         self._simulate(rule, runs=1, seed=seed, workers=1, trail=trail)
         return tabulate_run(journeys, trail, self._gates[1], self.gate_space, seed)
 
+    def remembering(self) -> StationSim:
+        """An equal station that keeps its latest 128 MB of runs, and does not simulate them again.
+
+        Searches with the same seed often score the same rule on the same runs, whatever their
+        other settings. So this saves time when you compare settings. It changes no result.
+
+        Returns:
+            The station, to be given to each of those searches.
+        """
+        station = copy.copy(self)
+        object.__setattr__(station, "_recent", RecentBatches())
+        return station
+
     def _departures(
         self, rule: Rule | str, runs: int, seed: int | None, workers: int | None = 1
     ) -> np.ndarray:
         """(runs, 2, agents): the step at which each agent left, or -1, and its exit."""
-        journeys = self._simulate(rule, runs, resolve_seed(seed), workers)
-        return in_order(np.stack([journeys["left"], journeys["exit"]], axis=1))
+        seed = resolve_seed(seed)
+
+        def simulate() -> np.ndarray:
+            journeys = self._simulate(rule, runs, seed, workers)
+            return in_order(np.stack([journeys["left"], journeys["exit"]], axis=1))
+
+        if self._recent is None:
+            return simulate()
+        key = as_rule(rule, self.factors), whole_number("runs", runs), seed
+        return self._recent.recall(key, simulate)
 
     def _curves(self, departures: np.ndarray) -> np.ndarray:
         """(statistics, exits, steps): what `summary` tabulates."""
@@ -222,7 +246,7 @@ class StationSim:
     ) -> np.ndarray:
         """(runs, agents) JOURNEY records. `trail`, if given, is filled too."""
         _within_memory("runs x agents", whole_number("runs", runs) * self.agents)
-        journeys = np.full((runs, self.agents), -1, JOURNEY)
+        journeys = blank_journeys(runs, self.agents)
         return self._fill(journeys, self._settings, rule, seed, workers, trail)
 
     def _replay(
@@ -236,13 +260,15 @@ class StationSim:
         order = generator.random((runs, agents)).argsort(axis=1)
         run = np.arange(runs)[:, None]
         journeys = arrivals.take(run % len(arrivals) * agents + order)
-        self._fill(journeys, self._settings._replace(agents=agents, waves=0), rule, seed, workers)
+        settings = self._settings.copy()
+        settings["agents"], settings["waves"] = agents, 0
+        self._fill(journeys, settings, rule, seed, workers)
         return journeys.take(run * agents + order.argsort(axis=1))
 
     def _fill(
         self,
         journeys: np.ndarray,
-        settings: Settings,
+        settings: np.void,
         rule: Rule | str,
         seed: int,
         workers: int | None,
@@ -250,13 +276,12 @@ class StationSim:
     ) -> np.ndarray:
         """Run the kernel on (runs, agents) JOURNEY records, and return them."""
         exit_rule = as_exit_rule(as_rule(rule, self.factors), self._own_scores, self._open_exits)
-        entrances, exits = self._gates
         stream = np.uint64(derive_seed(seed, "station"))
         rows = np.empty(0, TRAIL) if trail is None else trail
 
         def fill(start: int, stop: int) -> None:
             part = journeys[start:stop]
-            simulate_runs(settings, entrances, exits, exit_rule, stream, start, part, rows)
+            simulate_batch(settings, self._gates, exit_rule, stream, start, part, rows)
 
         fill_in_threads(fill, len(journeys), workers)
         return journeys
@@ -300,13 +325,8 @@ class StationSim:
         return own_factor_scores(given, *self._distances.shape)
 
     @cached_property
-    def _settings(self) -> Settings:
+    def _settings(self) -> np.void:
         people = self.pedestrians
         given = vars(self) | vars(people) | {"speed_step": people.speed_step}
         given["youngest"], given["oldest"] = people.ages
-        # Fixed types, or width=150 and width=150.0 would each compile the kernel.
-        integers = ("agents", "steps", "waves", "youngest", "oldest")
-        return Settings._make(
-            int(given[name]) if name in integers else float(given[name])
-            for name in Settings._fields
-        )
+        return np.array([tuple(given[name] for name in SETTINGS.names or ())], SETTINGS)[0]

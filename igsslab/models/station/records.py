@@ -1,45 +1,46 @@
-"""The arrays and tuples in which a station, a rule and the agents reach the kernel."""
+"""The arrays and records in which a station, a rule and the agents reach the kernel."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 DISTANCE, CROWD, WIDTH, GENDER, AGE = range(5)  # the order of PAPER_FACTORS
 
 
-class Settings(NamedTuple):
-    """The station's scalars, named as in `StationSim` and `Pedestrians`."""
+# The station's scalars, named as in `StationSim` and `Pedestrians`. `waves` is 0 if the steps of
+# arrival are given. Records, unlike tuples, reach a helper as one pointer, which compiles faster.
+_WHOLE_SETTINGS = ("agents", "steps", "waves", "youngest", "oldest")
+_FLOOR_SETTINGS = ("width", "height", "gate_space", "mean_delay")
+_SPEED_SETTINGS = ("speed_mean", "speed_sd", "speed_min", "speed_step", "max_wiggle")
+_CROWD_SETTINGS = ("separation", "crowd_radius", "commit_distance", "empty_crowd")
+SETTINGS = np.dtype(
+    [(name, "i8") for name in _WHOLE_SETTINGS]
+    + [(name, "f8") for name in _FLOOR_SETTINGS + _SPEED_SETTINGS + _CROWD_SETTINGS],
+    align=True,
+)
 
-    agents: int
-    steps: int
-    waves: int  # 0 if the steps of arrival are given
-    mean_delay: float
-    width: float
-    height: float
-    gate_space: float
-    speed_mean: float
-    speed_sd: float
-    speed_min: float
-    speed_step: float
-    separation: float
-    max_wiggle: float
-    youngest: int
-    oldest: int
-    crowd_radius: float
-    commit_distance: float
-    empty_crowd: float
+# A rule as data. A `min` rule arrives as `max` with the weights negated.
+EXIT_RULE = np.dtype(
+    [
+        ("weights", "f8", 5),  # of the paper's five factors, where they stand alone
+        ("random", "?"),  # whether the selector is `rand` or `logit`
+        ("uses_distance", "?"),  # whether Fd appears
+        ("uses_age", "?"),  # whether Fa stands alone
+        ("uses_crowds", "?"),  # whether Fc, Fg or Fa appears
+    ],
+    align=True,
+)
+
+# In a kernel, a record's fields are its attributes.
+Settings: TypeAlias = Any
+ExitRule: TypeAlias = Any
 
 
-class ExitRule(NamedTuple):
-    """A rule as data. A `min` rule arrives as `max` with the weights negated."""
+class RichRule(NamedTuple):
+    """The part of a rule that goes beyond the paper's; see rich_choice.py."""
 
-    random: bool  # whether the selector is `rand` or `logit`
-    weights: tuple[float, ...]  # of the paper's five factors, where they stand alone
-    uses_traits: bool  # whether Fg or Fa appears
-    uses_crowds: bool  # whether one of those, or Fc, appears
-    is_rich: bool  # whether the fields below matter; see rich_choice.py
     logit: bool
     route_scores: np.ndarray  # (entrances, exits): the weighted own factors, or -inf if closed
     own_factors: np.ndarray  # (own factors, entrances, exits)
@@ -58,6 +59,14 @@ JOURNEY = np.dtype(
     align=True,
 )
 
+_BLANK_JOURNEY = np.full(1, -1, JOURNEY).view(np.int64)
+
+
+def blank_journeys(runs: int, agents: int) -> np.ndarray:
+    """Return JOURNEY records that hold -1. `np.full` is slow to fill records field by field."""
+    return np.tile(_BLANK_JOURNEY, (runs, agents)).view(JOURNEY)
+
+
 # One agent at the end of one step.
 TRAIL = np.dtype(
     [(name, "i4") for name in ("step", "agent")]
@@ -67,51 +76,47 @@ TRAIL = np.dtype(
     align=True,
 )
 
-# A "walker" is an agent that is now on the floor. The table of walkers has a column, its "slot",
-# for each, in the order of the agents' numbers. These rows last from step to step:
-X, Y, AGENT, TOP_SPEED, OWN_AGE, OWN_GENDER, EXIT, STATUS, ENTRANCE = range(9)
-LASTING_ROWS = 9
+# A "walker" is an agent that is on the floor, is about to arrive, or has just left. The table of
+# walkers has a column, its "slot", for each. They are in order of their run, and then their number.
+# These rows last from step to step:
+X, Y, EXIT, STATUS, RUN, AGENT, ENTERED, ENTRANCE, TOP_SPEED, OWN_AGE, OWN_GENDER = range(11)
+LASTING_ROWS = 11
 # These rows are worked out anew in each step:
-OLD_X, OLD_Y = 9, 10  # where the walker stood at the start of the step
-CELL = 11  # the cell of the neighbour grid in which it stood
-CHANCE = 12  # its uniform draw for the selector `rand`
-NEW_EXIT = 13  # the exit that it plans to head for
-NEW_X, NEW_Y = 14, 15  # where a step at top speed would take it
-CORNER = 16  # the first of the 2 x 2 cells around that point
-NEEDS_CARE = 17  # not 0 if the plan may not hold: the walker arrives, may leave or may be blocked
-WALKER_ROWS = 18
+OLD_X, OLD_Y, OLD_EXIT = 11, 12, 13  # X, Y and EXIT at the start of the step
+CHANCE = 14  # the walker's uniform draw for the selector `rand`
+DISTANCE_SCALE = 15  # the weight of Fd, over the sum of the walker's closeness to each exit
+CLOSENESS = 16  # 1 / its distance from the exit that it has chosen
+NEEDS_CARE = 17  # 1 if it has no plan, because it arrives or may leave
+CELL = 18  # the cell of the neighbour grid in which it stood
+CORNER = 19  # the first of the 2 x 2 cells around the point to which it plans to step
+COLLISIONS, WIGGLED = 20, 21  # for the trail
+WALKER_ROWS = 22
 
-GONE, ARRIVING, WALKING = range(3)  # the values of STATUS
+GONE, WAITING, WALKING = range(3)  # the values of STATUS
+
+# Further rows describe each exit. Exit n's are at these rows + ROWS_PER_EXIT * n. Three last:
+IN_CROWD = WALKER_ROWS  # 1 if the walker is counted in the exit's crowd
+SHARED_SCORE = WALKER_ROWS + 1  # the exit's weighted Fc + Fw + Fg, for this walker
+AGE_SCORE = WALKER_ROWS + 2  # its weighted Fa
+EXIT_CLOSENESS = WALKER_ROWS + 3  # 1 / distance at the start of the step, if the rule uses Fd
+ROWS_PER_EXIT = 4
+
+NEAREST = 1e-9  # keeps 1 / distance finite for an agent that starts exactly on an exit
+BLOCK = 32  # walkers are planned for in blocks of the size that `simd.within` compares
 
 # The crowd near one exit. Genders are 0 and 1, so gender_total counts those of gender 1.
-# shared_score is the exit's weighted Fc + Fw + Fg, for a walker of each gender.
 NEARBY = np.dtype(
-    [(name, "f8") for name in ("people", "age_total", "gender_total", "mean_age")]
-    + [("shared_score", "f8", 2)],
-    align=True,
+    [(name, "f8") for name in ("people", "age_total", "gender_total", "mean_age")], align=True
 )
 
 
-class NeighbourGrid(NamedTuple):
-    """The floor cut into square cells, with a margin. Each cell has a linked list of its walkers.
-
-    A link is a walker's slot + 1, so that 0 can end the list.
-    """
-
-    heads: np.ndarray  # (cells,): the link to a cell's first walker
-    links: np.ndarray  # (slots,): the link to the next walker in the same cell
-    occupants: np.ndarray  # (cells,): the number of walkers
-    cells_per_unit: float
-    columns: int
-
-
 class Floor(NamedTuple):
-    """The exits, and the working memory that is reused from run to run."""
+    """The exits, and the state of the runs that are being simulated together."""
 
     exits: np.ndarray  # (exits,) GATE
-    nearby: np.ndarray  # (exits,) NEARBY
-    walkers: np.ndarray  # (WALKER_ROWS, slots)
-    closeness: np.ndarray  # (exits, slots): 1 / distance at the start of the step
+    walkers: np.ndarray  # (rows, slots), with spare slots at the end
+    first_slots: np.ndarray  # (runs + 1,): where each run's walkers start, and the last run's end
+    nearby: np.ndarray  # (runs, exits) NEARBY
+    unscored: np.ndarray  # (runs,): whether a run's crowds or walkers have changed since scoring
     scores: np.ndarray  # (exits, VECTOR_SIZE): for the walkers that are choosing just now
     factors: np.ndarray  # (all factors, exits): for one walker whose rule has products
-    grid: NeighbourGrid
