@@ -33,6 +33,7 @@ from igsslab.models.station.records import (
     Settings,
     X,
     Y,
+    as_int,
 )
 
 # In steps. A rule of thumb, which changes only the speed: a longer one leaves more idle walkers.
@@ -194,7 +195,7 @@ def drop_departed(
     One that left in the step before `step` stays, since it may still be counted in a crowd.
     """
     keep_loops_rolled()
-    kept = np.int64(0)
+    kept = as_int(0)
     for slot in range(count):
         is_gone = walkers[STATUS, slot] == GONE
         if is_gone and journeys[agent_number(station, walkers, slot)]["left"] < step - 1:

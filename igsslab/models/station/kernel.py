@@ -68,6 +68,7 @@ from igsslab.models.station.records import (
     Settings,
     X,
     Y,
+    as_int,
 )
 from igsslab.models.station.survey import score_crowds, survey_exits, update_crowds
 
@@ -172,7 +173,7 @@ def _move_walkers(
     """Give every walker its turn: by plan, or with care where the plan may not hold."""
     keep_loops_rolled()
     walkers, count = floor.walkers, floor.first_slots[-1]
-    first = planned_until = stale_until = np.int64(0)
+    first = planned_until = stale_until = as_int(0)
     while first < count:
         if first >= planned_until:
             planned_until = stale_until = min(first + PLANNED_AHEAD, count)
@@ -239,7 +240,7 @@ def simulate_runs(
         draw_agent(station, entrances, stream, number % station.agents, journeys[number])
     list_arrivals(journeys, first_arrival, next_arrival)
 
-    count = recorded = np.int64(0)  # given a bare 0, Numba would compile the helpers twice
+    count = recorded = as_int(0)
     for step in range(station.steps):
         if step % PERIOD == 0:
             first = first_arrival[step // PERIOD]

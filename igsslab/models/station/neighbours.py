@@ -39,6 +39,7 @@ from igsslab.models.station.records import (
     Settings,
     X,
     Y,
+    as_int,
 )
 
 # Up to this many walkers in a run, no grid is used. With a bit for each, they fit in one number.
@@ -252,7 +253,7 @@ def blocked(
             other = np.uint32(link - 1)
             to_x, to_y = walkers[OLD_X, other] - x, walkers[OLD_Y, other] - y
             is_near = (to_x * to_x + to_y * to_y <= squared_reach) & (other != slot)
-            if is_near and _leads(walkers, np.int64(other), slot, gate, x, y):
+            if is_near and _leads(walkers, as_int(other), slot, gate, x, y):
                 return True
             link = neighbours.links[other]
     return False

@@ -36,6 +36,8 @@ EXIT_RULE = np.dtype(
 # In a kernel, a record's fields are its attributes.
 Settings: TypeAlias = Any
 ExitRule: TypeAlias = Any
+# A counter starts at `as_int(0)`. Given a bare 0, Numba would compile its helpers twice.
+as_int: Any = np.int64
 
 
 class RichRule(NamedTuple):
