@@ -34,7 +34,7 @@ def discovery(found: Discovery) -> Plot:
     _draw_finalists(finalist_axes, found)
     _draw_factor_uses(factor_axes, uses, found)
     letter_panels([finalist_axes, factor_axes])
-    legend_below(plot, finalist_axes, factor_axes, columns=5)
+    legend_below(plot, finalist_axes, factor_axes, columns=6)
     return plot
 
 
@@ -64,9 +64,11 @@ def _draw_finalists(axes: Axes, found: Discovery) -> None:
     finalists = found.finalists
     rows = np.arange(len(finalists))
     is_plausible = finalists["rule"].isin(found.plausible).to_numpy()
+    is_unresolved = finalists["rule"].isin(found.unresolved).to_numpy()
     for chosen, label, shape in (
         (is_plausible, "Plausible", "o"),
-        (~is_plausible, "Rejected", "x"),
+        (is_unresolved, "Unresolved", "d"),
+        (~is_plausible & ~is_unresolved, "Rejected", "x"),
     ):
         if chosen.any():
             axes.errorbar(

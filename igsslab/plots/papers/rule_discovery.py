@@ -202,6 +202,7 @@ def answer_counts(searches: Sequence[Discovery], truth: Rule) -> Plot:
             ylabel="",
         )
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.set_xlim(0, 1.12 * table.to_numpy().max())  # room for the longest bar's label
     letter_panels(panels)
     return plot
 
@@ -285,6 +286,10 @@ def complexity(found: Discovery, rules: int = 12) -> Plot:
     groups = by_group("rule", table["rule"])
     sns.scatterplot(table, x=x, y="error", **groups, s=12, alpha=0.7, linewidth=0, ax=axes)
     axes.set_xticks(sorted(table["nodes"].unique()))
+    # A band for each size, or a strip far from its tick would read as another size.
+    axes.grid(False, axis="x")
+    for nodes in table["nodes"].unique():
+        axes.axvspan(nodes - 0.85, nodes + 0.85, color=GREY, alpha=0.12, linewidth=0, zorder=0)
     axes.set(
         xlabel="Nodes in the simplified tree (points spread sideways)", ylabel="Error (log scale)"
     )
