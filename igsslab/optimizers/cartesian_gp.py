@@ -97,7 +97,9 @@ class CartesianGP(Stepwise[int]):
         self._generator = np.random.default_rng(seed)
         shape = breeding.size, len(template.symbols)
         genes = np.empty((*shape, SIGN + 1), np.int64)
-        _grow(template, self._new_stream(), genes)
+        self._scratch = np.empty((2, FIRST_NODE + NODES), np.int64)  # for `is_feasible`
+        self._spare_row = np.empty(SIGN + 1, np.int64)
+        _grow(template, self._new_stream(), genes, self._scratch, self._spare_row)
         constants = self._generator.uniform(*constant_range, (*shape, CONSTANTS))
         self.population = Population(genes, constants)
         self.best = self._copies([0])
@@ -108,20 +110,24 @@ class CartesianGP(Stepwise[int]):
         size = breeding.size
         for _ in range(breeding.generations):
             scores = np.array((yield range(size)))
-            if scores.min() < self.best_score:
-                self.best_score = scores.min()
-                self.best = self._copies([int(scores.argmin())])
+            leader = int(scores.argmin())
+            if scores[leader] < self.best_score:
+                self.best_score = scores[leader]
+                self.best = self._copies([leader])
             entrants = self._generator.integers(size, size=(size, breeding.tournament))
             winners = entrants[np.arange(size), scores[entrants].argmin(axis=1)]
             self.population = self._copies(winners)
-            _mutate(self._template, breeding.mutation, self._new_stream(), self.population.genes)
+            genes, stream = self.population.genes, self._new_stream()
+            _mutate(
+                self._template, breeding.mutation, stream, genes, self._scratch, self._spare_row
+            )
 
     def _new_stream(self) -> np.uint64:
         return self._generator.integers(2**64, dtype=np.uint64)
 
     def _copies(self, individuals: np.ndarray | list[int]) -> Population:
         genes, constants = self.population
-        return Population(genes[individuals], constants[individuals])
+        return Population(genes.take(individuals, 0), constants.take(individuals, 0))
 
 
 @helper
@@ -203,13 +209,14 @@ def _random_tree(
 
 
 @kernel
-def _grow(template: Template, stream: np.uint64, genes: np.ndarray) -> None:
+def _grow(
+    template: Template, stream: np.uint64, genes: np.ndarray, scratch: np.ndarray, roots: np.ndarray
+) -> None:
     """Fill `genes` (individuals, terms, genes) with random terms that keep the constraints."""
-    scratch = np.empty((2, FIRST_NODE + NODES), np.int64)
-    roots = np.empty(FIRST_NODE, np.int64)
     draw = 0
     for individual in range(len(genes)):
-        for term, symbols in enumerate(template.symbols):
+        for term in range(len(template.symbols)):
+            symbols = template.symbols[term]
             row = genes[individual, term]
             depth = min(template.depths[term], FIRST_DEPTH)
             while True:
@@ -221,14 +228,20 @@ def _grow(template: Template, stream: np.uint64, genes: np.ndarray) -> None:
 
 
 @kernel
-def _mutate(template: Template, rate: float, stream: np.uint64, genes: np.ndarray) -> None:
+def _mutate(
+    template: Template,
+    rate: float,
+    stream: np.uint64,
+    genes: np.ndarray,
+    scratch: np.ndarray,
+    child: np.ndarray,
+) -> None:
     """Change each gene with the chance `rate`, in place. A term that breaks a rule is redrawn."""
-    scratch = np.empty((2, FIRST_NODE + NODES), np.int64)
-    child = np.empty(SIGN + 1, np.int64)
     for individual in range(len(genes)):
         draws = substream(stream, individual)
         draw = 0
-        for term, symbols in enumerate(template.symbols):
+        for term in range(len(template.symbols)):
+            symbols = template.symbols[term]
             for _ in range(MUTATION_ATTEMPTS):
                 for position in range(len(child)):
                     # Below 1 the gene mutates. This is then a uniform draw for its new value too.

@@ -30,11 +30,12 @@ class Verdict(NamedTuple):
 
 def simulate_runs(model: StockFlow, data: Data, initials: np.ndarray) -> list[pd.DataFrame]:
     """Simulate each whole run, with its own inputs, from its row of `initials` (runs, stocks)."""
-    starts = pd.DataFrame(initials, columns=data.stocks)[list(model.stocks)]
-    return [
-        model.simulate(run.index, start, inputs=run[data.inputs], report=data.flows)
-        for run, (_, start) in zip(data.runs, starts.iterrows(), strict=True)
-    ]
+    paths = []
+    for run, initial in zip(data.runs, initials, strict=True):
+        start = {name: initial[data.stocks.index(name)] for name in model.stocks}
+        inputs = run[data.inputs] if data.inputs else None
+        paths.append(model.simulate(run.index, start, inputs=inputs, report=data.flows))
+    return paths
 
 
 def relative_errors(data: Data, simulated: Sequence[pd.DataFrame], skip: float = 0) -> np.ndarray:

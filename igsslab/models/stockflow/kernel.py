@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from igsslab.kernels import helper, kernel
-from igsslab.models.simd import VECTOR_SIZE, load, store
+from igsslab.models.simd import VECTOR_SIZE, broadcast, load, store
 from igsslab.models.stockflow.program import (
     ADD,
     COS,
@@ -122,7 +122,9 @@ def _advance(
                 before = timeline.inputs[row - 1, index]
                 after = timeline.inputs[row, index]
                 share = 0.0 if timeline.held[index] else (step + RK4_TIMES[stage]) / steps
-                registers[stocks + index] = before + share * (after - before)
+                value = broadcast(before + share * (after - before))
+                for column in range(0, sets, VECTOR_SIZE):
+                    store(registers, stocks + index, column, value)
             _execute(program.code, registers, sets)
 
             # Read every rate before changing any stock: in dx/dt = y, the rate's register is y's.
@@ -143,25 +145,18 @@ def _advance(
                     store(registers, stock, column, load(work, block + stock, column))
 
 
-@helper
-def _fill_registers(
-    program: Program, values: np.ndarray, first: int, registers: np.ndarray
-) -> None:
-    """Put in the program's own numbers, and then the rows of `values`, from register `first` on."""
-    for index in range(len(registers)):
-        registers[index] = program.registers[index]
-    for index in range(len(values)):
-        for column in range(values.shape[1]):
-            registers[first + index, column] = values[index, column]
+def _new_registers(program: Program, values: np.ndarray, first: int) -> np.ndarray:
+    """The program's own numbers, with the rows of `values` in the registers from `first` on.
+
+    The columns are padded to a whole number of SIMD vectors.
+    """
+    rows, columns = values.shape
+    registers = np.empty((len(program.registers), columns + -columns % VECTOR_SIZE))
+    registers[:] = program.registers[:, None]
+    registers[first : first + rows, :columns] = values
+    return registers
 
 
-@helper
-def _padded(columns: int) -> int:
-    """Round up to a whole number of SIMD vectors."""
-    return columns + -columns % VECTOR_SIZE
-
-
-@kernel
 def integrate(
     program: Program,
     timeline: Timeline,
@@ -187,17 +182,33 @@ def integrate(
     Returns:
         The number of rows that were filled.
     """
-    rows, stocks, sets = paths.shape
-    registers = np.empty((len(program.registers), _padded(sets)))
+    stocks = paths.shape[1]
+    registers = _new_registers(program, parameters, stocks + len(timeline.held))
     work = np.zeros((3 * stocks, registers.shape[1]))
-    _fill_registers(program, parameters, stocks + len(timeline.held), registers)
+    return _integrate(program, timeline, registers, work, initial, step, euler, limits, paths)
+
+
+@kernel
+def _integrate(
+    program: Program,
+    timeline: Timeline,
+    registers: np.ndarray,
+    work: np.ndarray,
+    initial: np.ndarray,
+    step: float,
+    euler: bool,
+    limits: np.ndarray,
+    paths: np.ndarray,
+) -> int:
+    """The loop of `integrate`. Its arrays are made outside, so that it compiles faster."""
+    rows, stocks, sets = paths.shape
     for row in range(rows):
         segment = timeline.starts[row]
         if segment >= 0:
             for stock in range(stocks):
-                registers[stock] = initial[segment, stock, 0]  # so that the padding has a value too
-                for column in range(sets):
-                    registers[stock, column] = initial[segment, stock, column]
+                for column in range(registers.shape[1]):
+                    source = column if column < sets else 0  # so that the padding has a value too
+                    registers[stock, column] = initial[segment, stock, source]
         else:
             gap = timeline.times[row] - timeline.times[row - 1]
             steps = max(math.ceil(gap / step - STEP_SLACK), 1)
@@ -210,15 +221,15 @@ def integrate(
     return rows
 
 
-@kernel
 def evaluate(program: Program, variables: np.ndarray) -> np.ndarray:
     """The program's outputs (outputs, points), given its variables (variables, points)."""
     points = variables.shape[1]
-    registers = np.empty((len(program.registers), _padded(points)))
-    outputs = np.empty((len(program.rates), points))
-    _fill_registers(program, variables, 0, registers)
-    _execute(program.code, registers, points)
-    for index in range(len(outputs)):
-        for point in range(points):
-            outputs[index, point] = registers[program.rates[index], point]
-    return outputs
+    registers = _new_registers(program, variables, 0)
+    _execute_once(program.code, registers, points)
+    return np.ascontiguousarray(registers[program.rates, :points])
+
+
+@kernel
+def _execute_once(code: np.ndarray, registers: np.ndarray, points: int) -> None:
+    """`_execute`, for Python to call."""
+    _execute(code, registers, points)

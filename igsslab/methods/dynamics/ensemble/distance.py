@@ -25,8 +25,9 @@ def complexity_invariant_distance(observed: pd.DataFrame, simulated: pd.DataFram
     """
     distances = []
     for name in simulated:
-        has_value = observed[name].notna().to_numpy()
-        target = observed[name].to_numpy()[has_value]
+        values = observed[name].to_numpy()
+        has_value = pd.notna(values)
+        target = values[has_value]
         path = simulated[name].to_numpy()[has_value]
         with np.errstate(all="ignore"):
             smoother, rougher = np.sort([np.linalg.norm(np.diff(each)) for each in (target, path)])

@@ -4,9 +4,12 @@ Only that stock is simulated, in Euler steps. The other variables follow their o
 which lets the paper search for each stock's equation on its own. The score is the paper's
 complexity-invariant distance (equations 2 to 5 of doi:10.3390/systems7040047).
 
-An equation is decoded into instructions on registers, which are the rows of an array. A population
-soon fills up with copies of a few equations, so copies are annealed together: each has a column of
-the registers, and one SIMD instruction computes all columns.
+An equation is decoded into instructions on registers, which are the rows of an array. One SIMD
+instruction computes all the columns, so each simulation tries several sets of constants:
+
+- A population soon fills up with copies of a few equations. Copies are annealed as one *batch*.
+- A small batch uses its spare columns to try its next moves too. It guesses that each will be
+  accepted if the last one was, and discards those that follow a wrong guess.
 """
 
 from __future__ import annotations
@@ -17,21 +20,12 @@ from typing import NamedTuple
 import numpy as np
 
 from igsslab.kernels import helper, kernel, substream, uniform
+from igsslab.methods.dynamics.ensemble.decoding import ADD_TERM, TERM_REGISTERS, Decoded, decode
 from igsslab.models.simd import VECTOR_SIZE, absolute, broadcast, load, store, total, where
-from igsslab.optimizers.cartesian_gp import (
-    ADD,
-    CONSTANTS,
-    DIVIDE,
-    FIRST_NODE,
-    MOST_SYMBOLS,
-    MULTIPLY,
-    NODES,
-    OUTPUT,
-    SIGN,
-)
+from igsslab.optimizers.cartesian_gp import ADD, CONSTANTS, DIVIDE, MOST_SYMBOLS, MULTIPLY
 
-ADD_TERM = 4  # the instruction, besides the four operators, that adds a term to the rate of change
-UNSCORED = -1.0
+DECIDING_SLOT = -1  # of a move's random draws; see `_draw`
+CACHE_LINE = 64  # bytes. A vector that lies across two lines is slow to load and store.
 
 # Rules of thumb.
 MOVE_RANGE = 1000  # a move's length is log-uniform, from the longest down to this many times less
@@ -83,14 +77,36 @@ class Tuning(NamedTuple):
 
 
 class _Chains(NamedTuple):
-    """The annealing chains that run side by side, one for each individual in a batch."""
+    """The annealing chain of every individual.
 
-    individuals: np.ndarray  # (chains,): their numbers in the population
-    constants: np.ndarray  # (chains, terms, CONSTANTS): where each chain is now
-    energies: np.ndarray  # (chains,): the distance there
+    Attributes:
+        constants: Shape (individuals, terms, CONSTANTS): where it is now, in the active constants.
+        accepted: Shape (individuals, moves): whether each move was taken.
+        distances: Shape (individuals, moves): the chain's distance once that was decided.
+    """
+
+    constants: np.ndarray
+    accepted: np.ndarray
+    distances: np.ndarray
 
 
-@kernel
+class _Work(NamedTuple):
+    """The arrays of one simulation, each with VECTOR_SIZE columns.
+
+    In a batch of `count` individuals, column `ahead * count + member` holds that member's trial of
+    the move that is `ahead` moves after the next.
+
+    Attributes:
+        registers: The variables, and then each term's constants and nodes.
+        sums: Two rows, for the squared errors and the squared changes of the simulated stock.
+        in_bounds: One row, of 1 where the stock has not diverged.
+    """
+
+    registers: np.ndarray
+    sums: np.ndarray
+    in_bounds: np.ndarray
+
+
 def tune_and_score(
     data: StockData, tuning: Tuning, stream: np.uint64, genes: np.ndarray, constants: np.ndarray
 ) -> np.ndarray:
@@ -107,117 +123,151 @@ def tune_and_score(
         Each individual's lowest distance, which is infinite if it always diverged.
     """
     size, terms, _ = genes.shape
-    code = np.zeros((size, terms * (NODES + 1), 4), np.int64)
-    line_counts = np.empty(size, np.int64)
-    active = np.empty(FIRST_NODE + NODES, np.bool_)
-    for individual in range(size):
-        line_counts[individual] = _decode(data, genes[individual], code[individual], active)
+    variables = data.series.shape[1]
+    decoded = decode(genes, data.symbols, variables)
+    moves = tuning.levels * tuning.moves + 1  # move 0 scores the constants as they came
+    chains = _Chains(constants.copy(), np.empty((size, moves), bool), np.empty((size, moves)))
+    rows = _aligned_rows(3 + variables + terms * TERM_REGISTERS)
+    work = _Work(sums=rows[:2], in_bounds=rows[2:3], registers=rows[3:])
 
-    scores = np.full(size, UNSCORED)
-    registers = np.ones((data.series.shape[1] + terms * (CONSTANTS + NODES), VECTOR_SIZE))
-    distances = np.empty((2, VECTOR_SIZE))
-    chains = _Chains(
-        np.empty(VECTOR_SIZE, np.int64),
-        np.empty((VECTOR_SIZE, terms, CONSTANTS)),
-        np.empty(VECTOR_SIZE),
-    )
-    draws_a_move = terms * CONSTANTS + 1  # one for each constant, and one for accepting the move
-    for first in range(size):
-        if scores[first] != UNSCORED:
-            continue
-        count = _start_chains(chains, code, first, line_counts[first], scores)
-        # Move 0 only scores the constants that the individuals came with.
-        for move in range(tuning.levels * tuning.moves + 1):
-            temperature = tuning.temperature * tuning.cooling ** ((move - 1) // tuning.moves)
-            for chain in range(count):
-                individual = chains.individuals[chain]
-                draws = substream(stream, individual)
-                for slot in range(terms * CONSTANTS):
-                    term, index = divmod(slot, CONSTANTS)
-                    if move == 0:
-                        value = constants[individual, term, index]
-                    else:
-                        chance = uniform(draws, move * draws_a_move + slot)
-                        value = _perturbed(tuning, chains.constants[chain, term, index], chance)
-                    registers[_register(data, term, MOST_SYMBOLS + index), chain] = value
-            _fill_spare_columns(data, registers, count)
-            _simulate(data, code[first, : line_counts[first]], registers, distances)
+    _anneal(data, tuning, stream, decoded, chains, work)
+    _repeat_moves(tuning, stream, chains.accepted, chains.distances.argmin(axis=1), constants)
+    return chains.distances.min(axis=1)
 
-            for chain in range(count):
-                individual = chains.individuals[chain]
-                distance = distances[0, chain]
-                energy = chains.energies[chain]
-                chance = uniform(substream(stream, individual), move * draws_a_move - 1)
-                if distance <= energy or chance < math.exp((energy - distance) / temperature):
-                    chains.energies[chain] = distance
-                    _read_constants(data, registers, chain, chains.constants[chain])
-                    if distance < scores[individual]:
-                        scores[individual] = distance
-                        _read_constants(data, registers, chain, constants[individual])
-    return scores
+
+def _aligned_rows(rows: int) -> np.ndarray:
+    """Ones of shape (rows, VECTOR_SIZE), which begin at the start of a cache line."""
+    memory = np.ones(rows * VECTOR_SIZE + CACHE_LINE)
+    start = -memory.ctypes.data % CACHE_LINE // memory.itemsize
+    return memory[start : start + rows * VECTOR_SIZE].reshape(rows, VECTOR_SIZE)
+
+
+@kernel
+def _anneal(
+    data: StockData,
+    tuning: Tuning,
+    stream: np.uint64,
+    decoded: Decoded,
+    chains: _Chains,
+    work: _Work,
+) -> None:
+    """Run all the chains to their end, one batch after another."""
+    moves = chains.accepted.shape[1]
+    term_registers = work.registers[data.series.shape[1] :]
+    for leader in range(len(decoded.batches)):
+        count = decoded.batch_sizes[leader]
+        members = decoded.batches[leader]
+        code = decoded.code[leader, : decoded.line_counts[leader]]
+        move = 0
+        while count > 0 and move < moves:
+            trials = min(VECTOR_SIZE // count, moves - move)
+            for member in range(count):
+                columns = range(member, trials * count, count)
+                individual = members[member]
+                active = decoded.active[individual]
+                _propose(tuning, stream, chains, individual, move, active, term_registers, columns)
+            _simulate(data, code, work, count, trials)
+
+            for ahead in range(trials):
+                guesses_hold = True
+                for member in range(count):
+                    individual = members[member]
+                    column = ahead * count + member
+                    errors, changes = work.sums[0, column], work.sums[1, column]
+                    distance = _distance(errors, changes, data.complexity)
+                    is_accepted = _decide(tuning, stream, chains, individual, move, distance)
+                    if is_accepted:
+                        _read_constants(term_registers, column, chains.constants[individual])
+                    guesses_hold &= is_accepted == _guess(chains, individual, move)
+                move += 1
+                if not guesses_hold:
+                    break
 
 
 @helper
-def _register(data: StockData, term: int, address: int) -> int:
-    """The register of a term's address. The variables come first, then each term's own rows."""
-    if address < MOST_SYMBOLS:
-        return data.symbols[term, address]
-    return data.series.shape[1] + term * (CONSTANTS + NODES) + address - MOST_SYMBOLS
+def _guess(chains: _Chains, individual: int, move: int) -> bool:
+    """Whether a move is expected to be accepted. Move 0 always is."""
+    return move == 0 or chains.accepted[individual, move - 1]
 
 
 @helper
-def _decode(data: StockData, genes: np.ndarray, code: np.ndarray, active: np.ndarray) -> int:
-    """Write one individual's instructions into `code`, and return how many lines they take.
+def _draw(stream: np.uint64, individual: int, terms: int, move: int, slot: int) -> float:
+    """A uniform draw for a move: each constant has a slot, and one more decides on the move."""
+    return uniform(substream(stream, individual), move * (terms * CONSTANTS + 1) + slot)
 
-    A line is (operator, result, left, right). Each term ends with (ADD_TERM, sign, value, value).
-    `active` is scratch space, for marking the addresses that a term's output depends on.
+
+@helper
+def _propose(
+    tuning: Tuning,
+    stream: np.uint64,
+    chains: _Chains,
+    individual: int,
+    first_move: int,
+    active: np.ndarray,
+    term_registers: np.ndarray,
+    columns: range,
+) -> None:
+    """Put an individual's active constants into these columns, for one move after another."""
+    terms = len(active)
+    expects_acceptance = _guess(chains, individual, first_move)
+    for term in range(terms):
+        for index in range(CONSTANTS):
+            if not active[term, MOST_SYMBOLS + index]:
+                continue
+            value = chains.constants[individual, term, index]
+            for move, column in enumerate(columns, first_move):
+                chance = _draw(stream, individual, terms, move, term * CONSTANTS + index)
+                trial = _perturbed(tuning, value, chance) if move > 0 else value
+                term_registers[term * TERM_REGISTERS + index, column] = trial
+                if expects_acceptance:
+                    value = trial
+
+
+@helper
+def _decide(
+    tuning: Tuning, stream: np.uint64, chains: _Chains, individual: int, move: int, distance: float
+) -> bool:
+    """Accept or reject a move by Metropolis's rule, and record the outcome."""
+    before = chains.distances[individual, move - 1] if move > 0 else math.inf
+    is_accepted = distance <= before
+    if not is_accepted:
+        temperature = tuning.temperature * tuning.cooling ** ((move - 1) // tuning.moves)
+        chance = _draw(stream, individual, chains.constants.shape[1], move, DECIDING_SLOT)
+        is_accepted = chance < math.exp((before - distance) / temperature)
+    chains.accepted[individual, move] = is_accepted
+    chains.distances[individual, move] = distance if is_accepted else before
+    return is_accepted
+
+
+@helper
+def _read_constants(term_registers: np.ndarray, column: int, constants: np.ndarray) -> None:
+    """Copy the constants in one column of the registers into `constants` (terms, CONSTANTS)."""
+    for term in range(len(constants)):
+        for index in range(CONSTANTS):
+            constants[term, index] = term_registers[term * TERM_REGISTERS + index, column]
+
+
+@kernel
+def _repeat_moves(
+    tuning: Tuning,
+    stream: np.uint64,
+    accepted: np.ndarray,
+    best_moves: np.ndarray,
+    constants: np.ndarray,
+) -> None:
+    """Make each individual's accepted moves up to its best one, on all its `constants`.
+
+    Those that are not active move too, since a mutation may yet bring them into use. Moving them
+    only now is quicker, because most individuals were best as they came.
     """
-    line = 0
-    for term in range(len(genes)):
-        active[:] = False
-        active[genes[term, OUTPUT]] = True
-        for node in range(NODES - 1, -1, -1):
-            if active[FIRST_NODE + node]:
-                active[genes[term, 3 * node + 1]] = True
-                active[genes[term, 3 * node + 2]] = True
-        for node in range(NODES):
-            if active[FIRST_NODE + node]:
-                code[line, 0] = genes[term, 3 * node]
-                code[line, 1] = _register(data, term, FIRST_NODE + node)
-                code[line, 2] = _register(data, term, genes[term, 3 * node + 1])
-                code[line, 3] = _register(data, term, genes[term, 3 * node + 2])
-                line += 1
-        code[line, 0] = ADD_TERM
-        code[line, 1] = genes[term, SIGN]
-        code[line, 2] = code[line, 3] = _register(data, term, genes[term, OUTPUT])
-        line += 1
-    return line
-
-
-@helper
-def _start_chains(
-    chains: _Chains, code: np.ndarray, first: int, lines: int, scores: np.ndarray
-) -> int:
-    """Give a chain to the individual `first` and to its unscored copies. Return how many."""
-    count = 0
-    for other in range(first, len(scores)):
-        if count == VECTOR_SIZE:
-            break
-        if scores[other] == UNSCORED and _same_code(code[first], code[other], lines):
-            chains.individuals[count] = other
-            chains.energies[count] = math.inf
-            scores[other] = math.inf
-            count += 1
-    return count
-
-
-@helper
-def _same_code(one: np.ndarray, other: np.ndarray, lines: int) -> bool:
-    differences = 0
-    for line in range(lines):
-        for column in range(4):
-            differences += one[line, column] != other[line, column]
-    return differences == 0
+    size, terms, _ = constants.shape
+    for individual in range(size):
+        for move in range(1, best_moves[individual] + 1):
+            if accepted[individual, move]:
+                for slot in range(terms * CONSTANTS):
+                    place = individual, slot // CONSTANTS, slot % CONSTANTS
+                    chance = _draw(stream, individual, terms, move, slot)
+                    constants[place] = _perturbed(tuning, constants[place], chance)
 
 
 @helper
@@ -228,38 +278,23 @@ def _perturbed(tuning: Tuning, value: float, chance: float) -> float:
 
 
 @helper
-def _fill_spare_columns(data: StockData, registers: np.ndarray, count: int) -> None:
-    """Let the columns without a chain repeat those with one, so that they diverge together."""
-    for column in range(count, VECTOR_SIZE):
-        chain = column % count
-        for term in range(len(data.symbols)):
-            for index in range(CONSTANTS):
-                register = _register(data, term, MOST_SYMBOLS + index)
-                registers[register, column] = registers[register, chain]
+def _distance(squared_errors: float, squared_changes: float, observed_complexity: float) -> float:
+    """The complexity-invariant distance, which is infinite in place of NaN."""
+    complexity = math.sqrt(squared_changes)
+    ratio = max(complexity, observed_complexity) / min(complexity, observed_complexity)
+    distance = math.sqrt(squared_errors) * ratio
+    return distance if distance < math.inf else math.inf
 
 
 @helper
-def _read_constants(
-    data: StockData, registers: np.ndarray, column: int, constants: np.ndarray
-) -> None:
-    """Copy the constants in one column of the registers into `constants` (terms, CONSTANTS)."""
-    for term in range(len(constants)):
-        for index in range(CONSTANTS):
-            constants[term, index] = registers[_register(data, term, MOST_SYMBOLS + index), column]
-
-
-@helper
-def _simulate(
-    data: StockData, code: np.ndarray, registers: np.ndarray, distances: np.ndarray
-) -> None:
-    """Simulate the stock with each column's constants, and put the distances in `distances[0]`.
-
-    `distances[1]` is scratch space.
-    """
+def _simulate(data: StockData, code: np.ndarray, work: _Work, count: int, trials: int) -> None:
+    """Simulate the stock with each column's constants, and fill `work.sums`."""
+    registers = work.registers
     level = broadcast(0)
     previous_level = broadcast(0)  # at the last observation
     squared_errors = broadcast(0)
     squared_changes = broadcast(0)
+    store(work.sums, 0, 0, broadcast(0))
     for row in range(len(data.step_lengths)):
         observation = data.series[row, data.stock]
         if data.step_lengths[row] == 0:
@@ -269,33 +304,52 @@ def _simulate(
             store(registers, variable, 0, broadcast(data.series[row - 1, variable]))
         store(registers, data.stock, 0, level)
         rate = broadcast(0)
+        value = level
+        latest = data.stock  # the register that `value` holds; loading it would mean a wait
         for line in range(len(code)):
             operator = code[line, 0]
             result = code[line, 1]
-            a = load(registers, code[line, 2], 0)
-            b = load(registers, code[line, 3], 0)
-            if operator == MULTIPLY:
-                store(registers, result, 0, a * b)
-            elif operator == ADD_TERM:
+            a = value if code[line, 2] == latest else load(registers, code[line, 2], 0)
+            if operator == ADD_TERM:
                 sign = result
                 rate = rate + sign * a
+                value = level
+                latest = data.stock
+                continue
+            b = value if code[line, 3] == latest else load(registers, code[line, 3], 0)
+            if operator == MULTIPLY:
+                value = a * b
             elif operator == DIVIDE:  # a / 0 is 1, as is usual in genetic programming
-                store(registers, result, 0, where(b, a / b, 1))
+                value = where(b, a / b, 1)
             else:
-                store(registers, result, 0, a + b if operator == ADD else a - b)
+                value = a + b if operator == ADD else a - b
+            store(registers, result, 0, value)
+            latest = result
         level = level + data.step_lengths[row] * rate
         if data.observed[row]:
             squared_errors = squared_errors + (level - observation) * (level - observation)
             squared_changes = squared_changes + (level - previous_level) * (level - previous_level)
             previous_level = level
-        if row % DIVERGENCE_CHECK_STEPS == 0 and total(absolute(level) <= data.limit) == 0:
-            distances[0] = math.inf
-            return
+        if row % DIVERGENCE_CHECK_STEPS == 0:
+            in_bounds = absolute(level) <= data.limit
+            if total(in_bounds) < VECTOR_SIZE:
+                store(work.in_bounds, 0, 0, in_bounds)
+                if _all_have_diverged(work, count, trials):
+                    return
+    store(work.sums, 0, 0, load(work.sums, 0, 0) + squared_errors)
+    store(work.sums, 1, 0, squared_changes)
 
-    store(distances, 0, 0, squared_errors)
-    store(distances, 1, 0, squared_changes)
-    for column in range(VECTOR_SIZE):
-        complexity = math.sqrt(distances[1, column])
-        ratio = max(complexity, data.complexity) / min(complexity, data.complexity)
-        distance = math.sqrt(distances[0, column]) * ratio
-        distances[0, column] = distance if distance < math.inf else math.inf  # NaN too is infinite
+
+@helper
+def _all_have_diverged(work: _Work, count: int, trials: int) -> bool:
+    """Give an infinite error to each move that has no member in bounds. Say if all now have one."""
+    diverged = 0
+    for first in range(0, trials * count, count):
+        members_in_bounds = 0.0
+        for column in range(first, first + count):
+            members_in_bounds += work.in_bounds[0, column]
+        if members_in_bounds == 0:
+            for column in range(first, first + count):
+                work.sums[0, column] = math.inf
+        diverged += work.sums[0, first] == math.inf
+    return diverged == trials

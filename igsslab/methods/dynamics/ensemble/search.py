@@ -11,7 +11,6 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping
 from statistics import fmean
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -58,7 +57,7 @@ class EnsembleSearch:
         equation_search = EquationSearch(data, settings, step)
         runner.share(equation_search)
         self._task = Task(equation_search.solve, releases_gil=True, describe=EquationSpec._asdict)
-        self._solved: dict[EquationSpec, Mapping[str, Any]] = {}
+        self._solved: dict[EquationSpec, list[sympy.Expr]] = {}  # the formula of each term
         self._known = [*data.variables, *data.constants]
         self._initials = np.array([run[data.stocks].bfill().iloc[0] for run in data.runs])
 
@@ -171,14 +170,15 @@ class EnsembleSearch:
         unsolved = [spec for spec in specs if spec not in self._solved]
         evaluations = self._runner.evaluate(self._task, unsolved * self._settings.repeats)
         for evaluation in sorted(evaluations, key=lambda each: each.score):  # the best repeat stays
-            self._solved.setdefault(evaluation.candidate, evaluation.outcome.details)
+            spec = evaluation.candidate
+            if spec not in self._solved:
+                self._solved[spec] = term_formulas(spec, evaluation.outcome.details)
 
         taken = set(self._known)
         flows = {}
         flow_names = {}
         for spec, diagram_flows in specs.items():
-            formulas = term_formulas(spec, self._solved[spec])
-            for flow, formula in zip(diagram_flows, formulas, strict=True):
+            for flow, formula in zip(diagram_flows, self._solved[spec], strict=True):
                 name = claim_name(f"{flow} of {spec.stock}", taken)
                 flow_names[flow, spec.stock] = name
                 flows[name] = Flow(formula, target=spec.stock)

@@ -117,7 +117,10 @@ def responses(shooting: MultipleShooting, baseline: Baseline, values: np.ndarray
     node_shares[row_nodes] = row_shares
     carry, push = _step_matrices(baseline, shooting)
     binned = np.zeros((len(bin_edges), stocks, stocks, values.shape[1] + 1))
-    _integrate_responses(carry, push, values, timeline.starts, bin_of_node, node_shares, binned)
+    states = np.zeros((2, *binned.shape[1:]))
+    _integrate_responses(
+        carry, push, values, timeline.starts, bin_of_node, node_shares, states, binned
+    )
 
     segment_edges = bin_of_row[shooting.first_rows[1:]]
     for segment_responses, segment_residuals in zip(
@@ -180,6 +183,7 @@ def _integrate_responses(
     starts: np.ndarray,
     bins: np.ndarray,
     shares: np.ndarray,
+    states: np.ndarray,
     binned: np.ndarray,
 ) -> None:
     """Integrate the response of every stock to every term acting on every stock.
@@ -192,21 +196,23 @@ def _integrate_responses(
         starts: Shape (nodes,): 0 or more where a segment starts, and otherwise -1.
         bins: Shape (nodes,): the bin that each node counts in, or -1 for none.
         shares: Shape (nodes, stocks): the weight with which it counts there.
+        states: Shape (2, stocks, stocks, terms + 1): zeros, as scratch space.
         binned: Shape (bins, stock observed, stock acted on, terms + 1), to be added to. The last
             place is for the response to a change in the segment's start.
     """
     stocks = carry.shape[1]
     terms = values.shape[1]
-    state = np.zeros((stocks, stocks, terms + 1))
-    new_state = np.zeros((stocks, stocks, terms + 1))
+    state, new_state = states[0], states[1]
     for node in range(len(values)):
-        new_state[:] = 0
         for observed in range(stocks):
             for acted_on in range(stocks):
                 response = new_state[observed, acted_on]
                 if starts[node] >= 0:
+                    for term in range(terms):
+                        response[term] = 0
                     response[terms] = observed == acted_on
                     continue
+                response[terms] = 0
                 before = push[node, 0, observed, acted_on]
                 after = push[node, 1, observed, acted_on]
                 for term in range(terms):
