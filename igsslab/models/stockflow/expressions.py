@@ -23,14 +23,30 @@ _OPERATORS: dict[type, Any] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_LATEX_COMMANDS = {
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+# How to write a character in math mode, in commands that both LaTeX and MathJax know.
+_LATEX_SIGNS = {
+    **{sign: "\\" + sign for sign in "#$%&_{}"},
+    **{
+        letter: rf"\{name}{{}}"
+        for letter, name in zip(
+            "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK_NAMES.split(), strict=True
+        )
+    },
+    **{chr(ord("\N{SUBSCRIPT ZERO}") + digit): f"{{}}_{digit}" for digit in range(10)},
+    "\N{MICRO SIGN}": r"\mu{}",
+    "\N{MINUS SIGN}": "-",
     "\\": r"\backslash{}",
     "^": r"\wedge{}",
     "~": r"\sim{}",
-    "<": r"\lt{}",
-    ">": r"\gt{}",
+    "<": "{<}",
+    ">": "{>}",
+    "≤": r"{\leq}",
+    "≥": r"{\geq}",
 }
-_LATEX_ESCAPES = str.maketrans({sign: "\\" + sign for sign in "#$%&_{} "} | _LATEX_COMMANDS)
 
 
 def as_expression(formula: Any) -> sympy.Expr:
@@ -103,6 +119,13 @@ def compile_expression(expression: sympy.Expr, values: Mapping[str, Value]) -> A
 
 def latex_name(name: str) -> str:
     """A variable's name in LaTeX: a single letter as it is, anything else upright and escaped."""
-    if len(name) == 1 and name.isalpha():
-        return name
-    return rf"\mathrm{{{name.translate(_LATEX_ESCAPES)}}}"
+    text = "".join(map(_latex_character, name))
+    return text if len(name) == 1 and name.isalpha() else rf"\mathrm{{{text}}}"
+
+
+def _latex_character(character: str) -> str:
+    if character.isspace():
+        return r"\ "
+    if character in _LATEX_SIGNS or character.isascii():
+        return _LATEX_SIGNS.get(character, character)
+    return rf"\text{{{character}}}"  # math mode refuses accents, and signs such as the degree's

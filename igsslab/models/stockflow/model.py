@@ -335,7 +335,8 @@ class StockFlow:
             digits: The significant digits of each number.
 
         Returns:
-            An `aligned` environment, with a line per stock.
+            An `aligned` environment, with a line per stock. It needs the package amsmath, and
+            names in scripts such as Chinese need XeLaTeX or LuaLaTeX.
         """
         names = {sympy.Symbol(name): latex_name(name) for name in self._names}
         lines = (

@@ -127,7 +127,21 @@ def test_awkward_names_stay_text_in_diagrams_and_latex():
         plot = draw(model.diagram())
         assert plot._repr_png_()
         assert "$x_1$" in [text.get_text() for text in plot.axes[0].texts]
-    assert r"\mathrm{R\&D\ \lt{}spend\gt{}}" in model.latex()
+    assert r"\mathrm{R\&D\ {<}spend{>}}" in model.latex()
+
+
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        ("50%_of #1", r"\mathrm{50\%\_of\ \#1}"),
+        ("β", r"\beta{}"),
+        ("CO₂\n°C", r"\mathrm{CO{}_2\ \text{°}C}"),
+        ("é", r"\text{é}"),
+    ],
+)
+def test_latex_has_nothing_that_math_mode_refuses(name, written):
+    model = StockFlow(stocks={name: 1}, flows={"loss": Flow(1, name)}, stop=1, step=1)
+    assert rf"\frac{{d\,{written}}}{{dt}}" in model.latex()
 
 
 @pytest.mark.parametrize(
