@@ -16,7 +16,7 @@ from matplotlib.patches import Arc, FancyArrowPatch
 
 from igsslab.models.stockflow.diagram import Diagram, Link
 from igsslab.plots.figure import Plot
-from igsslab.plots.loop_layout import figure_size, lay_out
+from igsslab.plots.loop_layout import NEAR_MISS, figure_size, lay_out
 from igsslab.plots.sketch import (
     Places,
     arrow,
@@ -38,13 +38,17 @@ LOOP_COLOURS = {"reinforcing": RED, "balancing": BLUE, "varying": INK}
 
 BEND = 0.2
 TWO_WAY_BEND = 0.38  # leaves room for a loop's label between two opposite links
+DETOURS = (1, -1, 2, -2, 3, -3)  # multiples of a bend, to try in turn until a link misses all names
 NAME_POINTS = [(-0.25, 0), (0, 0), (0.25, 0), (0, 0.1), (0, -0.1)]  # what a name occupies
 SIGN_SETBACK = (0.62, 0.48)  # a sign stays outside an ellipse of these radii around the effect
-SIGN_OFFSET = 0.13  # from the link
+SIGN_OFFSET = 0.14  # from the link
+SIGN_ROOM = 0.22  # from all else, so that it is plain which link a sign belongs to
+SIGN_POINTS = [(-0.05, 0), (0.05, 0), (0, 0.05), (0, -0.05)]  # what a sign occupies
+INNER_SIDE_COST = 0.3  # as much as being this far from the arrowhead
 MARGIN = np.array([0.45, 0.3])
 LOOP_RADIUS = 0.18  # of the round arrow around a loop's label
 LOOP_ROOM = 0.26  # a loop's label needs no more clearance than this
-ROOM_WEIGHT = 8  # how much more that clearance counts than being in the middle of the loop
+ROOM_WEIGHT = 8  # how much more clearance counts than being near the ideal spot
 KEY_CHARACTERS_PER_INCH = 15
 KEY_LINE_HEIGHT = 0.14
 
@@ -92,22 +96,26 @@ def draw_links(
         Points along all that was drawn, of shape (points, 2).
     """
     boxes = {}
-    drawn = []
+    names = []
     for name, kind in diagram.kinds.items():
         weight = "bold" if kind == "stock" else "normal"
         boxes[name] = label(axes, places[name], wrapped(name), weight=weight)
-        drawn.append(places[name] + NAME_POINTS)
-    for cause, effect in links:
+        names.append(places[name] + NAME_POINTS)
+    bends = {link: _bend(diagram, places, *link) for link in links}
+    curves = {}
+    for (cause, effect), bend in bends.items():
         start, end = places[cause], places[effect]
-        bend = _bend(diagram, places, cause, effect)
         arrow(axes, start, end, bend, (boxes[cause], boxes[effect]), color=color, lw=0.9)
-        curve = curve_points(start, end, bend)
-        spot = _spot_for_sign(curve, bend)
-        sign = SIGNS[diagram.links[cause, effect]]
-        axes.text(*spot, sign, ha="center", va="center", color=color, size=10)
-        drawn += [curve, spot]
+        curves[cause, effect] = curve_points(start, end, bend)
 
-    occupied = np.vstack(drawn)
+    signs: list[np.ndarray] = []
+    for link, curve in curves.items():
+        other_curves = [curves[other] for other in curves if other != link]
+        spot = _spot_for_sign(curve, bends[link], np.vstack([*names, *other_curves, *signs]))
+        axes.text(*spot, SIGNS[diagram.links[link]], ha="center", va="center", color=color, size=10)
+        signs.append(spot + SIGN_POINTS)
+
+    occupied = np.vstack([*names, *curves.values(), *signs])
     axes.update_datalim([occupied.min(axis=0) - MARGIN, occupied.max(axis=0) + MARGIN])
     axes.set_aspect("equal")
     axes.autoscale_view()
@@ -116,21 +124,38 @@ def draw_links(
 
 
 def _bend(diagram: Diagram, places: Places, cause: str, effect: str) -> float:
-    """Links bend away from the centre, so that loops look round. Opposite links bend apart."""
+    """Links bend away from the centre, so that loops look round. Opposite links bend apart.
+
+    A link that would run through a name goes round it.
+    """
+    start, end = places[cause], places[effect]
     if (effect, cause) in diagram.links:
         return TWO_WAY_BEND
-    middle = (places[effect] + places[cause]) / 2
-    right_is_outwards = middle @ to_the_right(places[effect] - places[cause]) >= 0
-    return BEND if right_is_outwards else -BEND
+    right_is_outwards = (start + end) @ to_the_right(end - start) >= 0
+    bends = [(BEND if right_is_outwards else -BEND) * factor for factor in DETOURS]
+    others = np.reshape([places[name] for name in places if name not in (cause, effect)], (-1, 2))
+
+    def room(bend: float) -> float:
+        return clearance(others, curve_points(start, end, bend)).min(initial=NEAR_MISS)
+
+    return max(bends, key=room)
 
 
-def _spot_for_sign(curve: np.ndarray, bend: float) -> np.ndarray:
-    """A spot on the outer side of a link, as near its arrowhead as the effect's name allows."""
+def _spot_for_sign(curve: np.ndarray, bend: float, occupied: np.ndarray) -> np.ndarray:
+    """A free spot beside a link: if there is room, on its outer side and near its arrowhead."""
     clear_of_name = np.linalg.norm((curve - curve[-1]) / SIGN_SETBACK, axis=1) > 1
     # On a very short link, go no further back than just before its middle.
-    index = np.flatnonzero(clear_of_name).max(initial=len(curve) // 2 - 2)
-    tangent = curve[index + 1] - curve[index - 1]
-    return curve[index] + SIGN_OFFSET * np.sign(bend) * to_the_right(tangent) / np.hypot(*tangent)
+    middle = len(curve) // 2
+    last = np.flatnonzero(clear_of_name).max(initial=middle - 2)
+    along = np.arange(middle - 2, last + 1)
+    tangents = curve[along + 1] - curve[along - 1]
+    outwards = np.sign(bend) * to_the_right(tangents.T).T / np.hypot(*tangents.T)[:, None]
+    spots = np.vstack([curve[along] + side * SIGN_OFFSET * outwards for side in (1, -1)])
+
+    setbacks = np.linalg.norm(curve[along] - curve[last], axis=1)
+    costs = np.concatenate([setbacks, setbacks + INNER_SIDE_COST])
+    room = np.minimum(clearance(spots, occupied), SIGN_ROOM)
+    return spots[np.argmax(ROOM_WEIGHT * room - costs)]
 
 
 def _mark_loops(axes: Axes, diagram: Diagram, places: Places, occupied: np.ndarray) -> list[str]:

@@ -35,9 +35,10 @@ def dynamics(system: Dynamics) -> Plot:
         for number, (observed, simulated) in enumerate(runs, start=1)
     )
     count = len(stocks) + 1
-    rows = math.ceil(count / 2)
-    plot = Plot(7.6, 2.5 * rows + 0.4, runs=table, front=system.front)
-    *stock_panels, front = (plot.add_subplot(rows, 2, index + 1) for index in range(count))
+    columns = 3 if count % 3 == 0 else 2  # so that few places stay empty
+    rows = math.ceil(count / columns)
+    plot = Plot(4 + 1.8 * columns, 2.6 * rows + 0.4, runs=table, front=system.front)
+    *stock_panels, front = (plot.add_subplot(rows, columns, index + 1) for index in range(count))
 
     name_each_run = 1 < len(runs) <= MOST_RUNS_IN_LEGEND
     for axes, stock in zip(stock_panels, stocks, strict=True):
@@ -49,7 +50,8 @@ def dynamics(system: Dynamics) -> Plot:
             axes.plot(
                 observed[stock], marker(index), color=colour(index), ms=2.5, alpha=0.7, label=label
             )
-            axes.plot(simulated[stock], color=INK, lw=1, label="Model")
+            is_last = index == len(runs) - 1  # so that the legend lists the runs first
+            axes.plot(simulated[stock], color=INK, lw=1, label="Model" if is_last else None)
         axes.set(
             xlabel=system.model.time,
             ylabel=f"{stock} (hidden)" if stock in system.hidden else stock,

@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from igsslab.cores import one_blas_thread
 from igsslab.models.stockflow.diagram import Diagram
 from igsslab.plots.sketch import Places, clearance, curve_points
 
@@ -38,6 +39,7 @@ def figure_size(places: Places) -> np.ndarray:
     return 0.95 * np.ptp(np.array(list(places.values())), axis=0) + 1.5
 
 
+@one_blas_thread  # on matrices this small, more threads only wait for each other
 def _best_spring_layout(graph: nx.Graph) -> np.ndarray:
     """The least cluttered of several layouts, of shape (variables, 2)."""
     names = list(graph)

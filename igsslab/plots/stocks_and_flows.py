@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Patch, Polygon, Rectangle
 
-from igsslab.models.stockflow.diagram import Diagram
+from igsslab.models.stockflow.diagram import Diagram, Link
 from igsslab.models.stockflow.pipe_layout import Port, flow_ends, order_stocks, route_flows
 from igsslab.plots.figure import Plot
 from igsslab.plots.sketch import (
@@ -86,19 +86,16 @@ class _Drawing:
         self._pipes_at = Counter(port for ports in self._routes.values() for port in ports)
         self._places: Places = {}
         self._outlines: dict[str, Patch] = {}  # arrows stop at these
-        self._occupied = np.empty((0, 2))  # points along all that is drawn
+        self._occupied = np.empty((0, 2))  # points along all that is drawn, but for thin arrows
+        self._arrows: dict[Link, np.ndarray] = {}  # points along each of those
 
     def draw(self) -> np.ndarray:
         """Draw everything, and return points along it, of shape (points, 2)."""
         self._draw_stocks()
         self._draw_flows()
+        self._draw_dependencies()
         self._draw_other_variables()
-        curves = [
-            self._draw_dependency(cause, effect)
-            for cause, effect in self._diagram.links
-            if self._diagram.kinds[effect] != "stock"  # a link into a stock is a pipe
-        ]
-        return np.vstack([self._occupied, *curves])
+        return np.vstack([self._occupied, *self._arrows.values()])
 
     def _occupy(self, *points: np.ndarray) -> None:
         self._occupied = np.vstack([self._occupied, *points])
@@ -251,14 +248,14 @@ class _Drawing:
                 self._occupy_box(place, half_width, 0.2)
             self._places[name] = place
             self._outlines[name] = box
-            # Keep the way free for its arrows, except for their ends.
-            self._occupy(*(curve_points(place, other)[4:-4] for other in linked))
+            self._draw_dependencies()
 
     def _free_spot(self, linked: np.ndarray, half_width: float) -> np.ndarray:
         """The best spot for a name of this half width, on a grid around the `linked` places."""
         spots = linked.mean(axis=0) + offset_grid(reach=2.5, count=41)
         left_middle_right = [spots + np.array([x, 0]) for x in (-half_width, 0, half_width)]
-        room = np.min([clearance(points, self._occupied) for points in left_middle_right], axis=0)
+        drawn = np.vstack([self._occupied, *self._arrows.values()])
+        room = np.min([clearance(points, drawn) for points in left_middle_right], axis=0)
         distances = np.linalg.norm(spots[:, None] - linked, axis=2)
         cost = (
             distances.mean(axis=1)
@@ -273,14 +270,23 @@ class _Drawing:
                 cost += BLOCKED_ARROW_COST * is_blocked
         return spots[np.argmin(cost - spots @ TIE_BREAK)]
 
+    def _draw_dependencies(self) -> None:
+        """Draw the arrows that now have both their ends, so that later names keep off them."""
+        for cause, effect in self._diagram.links:
+            is_pipe = self._diagram.kinds[effect] == "stock"
+            has_ends = cause in self._places and effect in self._places
+            if has_ends and not is_pipe and (cause, effect) not in self._arrows:
+                self._arrows[cause, effect] = self._draw_dependency(cause, effect)
+
     def _draw_dependency(self, cause: str, effect: str) -> np.ndarray:
         """Draw a thin arrow, bent so that it passes over little else. Return points along it."""
         start, end = self._places[cause], self._places[effect]
         run, rise = end - start
+        drawn = np.vstack([self._occupied, *self._arrows.values()])
 
         def clutter(bend: float) -> float:
             middle_part = curve_points(start, end, bend)[7:-4]
-            points_over_others = (clearance(middle_part, self._occupied) < 0.13).sum()
+            points_over_others = (clearance(middle_part, drawn) < 0.13).sum()
             return float(points_over_others + abs(bend))
 
         if self._diagram.kinds[cause] == "stock" and abs(rise) < 0.1:

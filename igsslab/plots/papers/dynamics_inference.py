@@ -62,18 +62,23 @@ def link_comparison(found: Diagram, known: Diagram) -> Plot:
     found = found.renamed_like(known).without_parameters()
     known = known.without_parameters()
     kinds = {**found.kinds, **known.kinds}
-    places = lay_out(Diagram(kinds, {**found.links, **known.links}))
-    width, height = 0.8 * figure_size(places)
+    # The known model is laid out as by itself. Other links only place the variables that it lacks.
+    beyond = {link: 0 for link in found.links if not set(link) <= set(known.kinds)}
+    places = lay_out(Diagram(kinds, {**known.links, **beyond}))
+    width, height = 0.85 * figure_size(places)
     plot = Plot(2 * max(width, 3), 2 * height + 0.4, links=table)
     known_axes, *status_panels = plot.subplots(2, 2, sharex=True, sharey=True).flat
 
     draw_links(known_axes, Diagram(kinds, known.links), places, known.links, INK)
     known_axes.set_title(f"Known model: {len(known.links)} links")
-    both = Diagram(kinds, {**known.links, **found.links})  # a shared link shows the found sign
+    # Shared links keep the known model's curves, and show the found sign.
+    shared = {link: found.links.get(link, sign) for link, sign in known.links.items()}
+    extra = {link: sign for link, sign in found.links.items() if link not in known.links}
     for axes, status in zip(status_panels, STATUS_COLOURS, strict=True):
         rows = table[table["status"] == status]
         links = zip(rows["cause"], rows["effect"], strict=True)
-        draw_links(axes, both, places, links, STATUS_COLOURS[status])
+        diagram = Diagram(kinds, extra if status == "extra" else shared)
+        draw_links(axes, diagram, places, links, STATUS_COLOURS[status])
         axes.set_title(f"{status.capitalize()}: {len(rows)}")
     if 0 in found.links.values():
         plot.supxlabel(UNKNOWN_SIGN_NOTE, size=8)
