@@ -23,6 +23,7 @@ from igsslab.optimizers.tree_gp import Evolution, StandardGP
 
 Predictor = Callable[[np.ndarray], np.ndarray]
 Learner = Callable[[np.ndarray, np.ndarray, int], Predictor]
+_Function = Callable[[Sequence[Any]], Any]  # of the members' values, as numbers or as arrays
 
 # Rules of thumb. Training is kept short, since it happens in the middle of a run.
 EXTRA_HIDDEN_NODES = 2  # the hidden layer has this many more nodes than there are inputs
@@ -77,9 +78,8 @@ def genetic_programming(values: np.ndarray, rates: np.ndarray, seed: int) -> Pre
     ]
 
     def predict(current: np.ndarray) -> np.ndarray:
-        return np.array(
-            [line.slope * _evaluate(tree, current) + line.intercept for tree, line in formulas]
-        )
+        numbers = current.tolist()  # Python's floats give the same results as NumPy's, and sooner
+        return np.array([line.slope * tree(numbers) + line.intercept for tree, line in formulas])
 
     return predict
 
@@ -92,19 +92,22 @@ class _Line(NamedTuple):
 
 def _evolve_formula(
     values: Sequence[np.ndarray], rate: np.ndarray, seed: int
-) -> tuple[Tree, _Line]:
-    """The best tree found for one rate, and the line that scales it."""
+) -> tuple[_Function, _Line]:
+    """The best tree found for one rate, as a function, and the line that scales it."""
     terminals = [f"x{member}" for member in range(len(values))]
     search = StandardGP(Grammar(["rate"], list(_OPERATORS), terminals), EVOLUTION, seed)
     lines: dict[Tree, _Line] = {}
-    while batch := search.ask():
+    for generation in range(1, EVOLUTION.generations + 1):
+        batch = search.ask()
         with np.errstate(all="ignore"):  # a tree that overflows scores NaN, which counts as worst
             for tree in batch:
                 if tree not in lines:
-                    lines[tree] = _fit_line(_evaluate(tree, values), rate)
-        search.tell([lines[tree].mean_square_error for tree in batch])
-    best = min(search.log, key=lambda individual: individual.fitness).tree
-    return best, lines[best]
+                    lines[tree] = _fit_line(_as_function(tree)(values), rate)
+        if generation < EVOLUTION.generations:  # telling breeds, which the last one need not
+            search.tell([lines[tree].mean_square_error for tree in batch])
+    errors = np.array([line.mean_square_error for line in lines.values()])
+    best = list(lines)[np.where(np.isnan(errors), np.inf, errors).argmin()]
+    return _as_function(best), lines[best]
 
 
 def _protected_division(top: Any, bottom: Any) -> Any:
@@ -120,15 +123,18 @@ _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
-def _evaluate(tree: Tree, values: Sequence[Any] | np.ndarray) -> Any:
-    """The value of a tree whose leaf `x2` stands for `values[2]`, a number or an array."""
-    stack: list[Any] = []
+def _as_function(tree: Tree) -> _Function:
+    """A tree as a function of `values`, in which the leaf `x2` stands for `values[2]`."""
+
+    def combine(operate: Callable[[Any, Any], Any], left: _Function, right: _Function) -> _Function:
+        return lambda values: operate(left(values), right(values))
+
+    stack: list[_Function] = []
     for node in reversed(tree[1:]):
         if node in _OPERATORS:
-            left, right = stack.pop(), stack.pop()
-            stack.append(_OPERATORS[node](left, right))
+            stack.append(combine(_OPERATORS[node], stack.pop(), stack.pop()))
         else:
-            stack.append(values[int(node[1:])])
+            stack.append(operator.itemgetter(int(node[1:])))
     return stack[0]
 
 
