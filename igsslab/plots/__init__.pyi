@@ -6,10 +6,12 @@ from .equations import dynamics as dynamics
 from .figure import Plot as Plot
 from .fit import calibration as calibration
 from .meta_agents import abstraction as abstraction
+from .meta_agents import memberships as memberships
 from .observers import confidence as confidence
 from .papers.agent_abstraction import GraphPanel as GraphPanel
 from .papers.agent_abstraction import abstraction_runs as abstraction_runs
 from .papers.agent_abstraction import agent_graphs as agent_graphs
+from .papers.agent_abstraction import clot_by_size as clot_by_size
 from .papers.agent_abstraction import runs_over_time as runs_over_time
 from .papers.agent_abstraction import savings_against_error as savings_against_error
 from .papers.agent_abstraction import vessel as vessel

@@ -14,6 +14,7 @@ from igsslab.methods.abstraction.meta_result import Abstraction
 from igsslab.methods.abstraction.meta_settings import MetaAgents
 from igsslab.models import AgentNetwork, mapk
 from igsslab.plots.live import LiveFigure, heading
+from igsslab.plots.meta_agents import draw_memberships, lifetimes
 from igsslab.plots.style import BLUE, LIGHT_GREY, RED
 from igsslab.widgets import parts
 from igsslab.widgets.panel import Panel
@@ -25,9 +26,35 @@ MOST_CACHED_PREDICTORS = 500  # a rule of thumb, which bounds the memory
 MODELS = {"rising to a plateau": "kholodenko_no_feedback", "oscillating": "kholodenko"}
 LEARNER_NAMES = {"neural network": "network", "genetic programming": "gp"}
 
+# The paper's Table 1, for its first model.
+PUBLISHED = {
+    "model": "kholodenko_no_feedback",
+    "learner": "network",
+    "hierarchical": False,
+    "wait": 1200,
+    "find_every": 300,
+    "window": 100,
+    "edge": 0.95,
+    "drift": 0.1,
+    "spot_checks": False,
+    "tolerance": 1e-4,
+}
+# Found by trial. A longer window lets small groups form first, and with frequent searches
+# they are still at work when they can merge.
+NESTING = PUBLISHED | {"hierarchical": True, "window": 300}
+STRICTER = {"wait": 2100, "find_every": 50, "edge": 0.99}
+SPOT_CHECKS = {"model": "kholodenko", "find_every": 100, "spot_checks": True}
+PRESETS = {
+    "published thresholds": PUBLISHED,
+    "published, with a hierarchy allowed": PUBLISHED | {"hierarchical": True},
+    "a hierarchy, by stricter thresholds": NESTING | STRICTER,
+    "a hierarchy, by spot checks": NESTING | SPOT_CHECKS,
+}
+OWN_SETTINGS = "your own"
+
 
 class MetaAgentPanel(Panel):
-    """Set the thresholds and the learner, and see the agents, a concentration and its error.
+    """Set the thresholds and the learner, and see the meta-agents, a concentration and its error.
 
     The `result` is an `Abstraction`.
 
@@ -38,7 +65,7 @@ class MetaAgentPanel(Panel):
     def __init__(self, seed: int = 1) -> None:
         super().__init__()
         self._seed = seed
-        self._figure = LiveFigure(panels=3, columns=1, height=1.55)
+        self._figure = LiveFigure(panels=4, columns=1, height=1.6, legend_rows=2)
         self._picture = parts.picture()
         self._verdict = parts.text("verdict")
         self._models: dict[str, tuple[AgentNetwork, pd.DataFrame]] = {}  # with their references
@@ -48,6 +75,8 @@ class MetaAgentPanel(Panel):
             "learner": parts.choice("Learner", LEARNER_NAMES),
             "hierarchical": parts.checkbox("Hierarchical meta-agents"),
             "wait": parts.slider("Wait before the first (steps)", 1200, 300, 2400, 100),
+            "find_every": parts.slider("Look for groups every (steps)", 300, 50, 600, 50),
+            "window": parts.slider("Correlate over (steps)", 100, 50, 600, 50),
             "edge": parts.slider("Join at a correlation of (size)", 0.95, 0.5, 1, 0.01),
             "drift": parts.slider("Break at a drift of (correlation)", 0.1, 0, 1, 0.01),
             "spot_checks": parts.checkbox("Break by spot checks, not by drift"),
@@ -55,8 +84,24 @@ class MetaAgentPanel(Panel):
         }
         for name, widget in inputs.items():
             self._control(name, widget, self._simulate)
-        self._arrange(controls=list(inputs.values()), view=[self._verdict, self._picture])
+        preset = parts.choice("Settings", [*PRESETS, OWN_SETTINGS])
+        self._control("preset", preset, self._apply_preset)
+        self._arrange(controls=[preset, *inputs.values()], view=[self._verdict, self._picture])
         self._react(self._simulate)
+
+    def _apply_preset(self) -> None:
+        if preset := PRESETS.get(self.controls["preset"].value):
+            with self._without_callbacks():
+                for name, value in preset.items():
+                    self.controls[name].value = value
+            self._simulate()
+
+    def _name_preset(self) -> None:
+        """Show the name of the preset at which the controls stand, if there is one."""
+        now = self._values(*PUBLISHED)
+        names = (name for name, preset in PRESETS.items() if preset == now)
+        with self._without_callbacks():
+            self.controls["preset"].value = next(names, OWN_SETTINGS)
 
     def _learn(self, values: np.ndarray, rates: np.ndarray, seed: int) -> Predictor:
         """The chosen learner, with a cache of what it has trained.
@@ -73,12 +118,15 @@ class MetaAgentPanel(Panel):
         return self._predictors[key]
 
     def _simulate(self) -> None:
+        self._name_preset()
         model = self.controls["model"].value
         spot_checks = self.controls["spot_checks"].value
         self.controls["drift"].disabled = spot_checks
         self.controls["tolerance"].disabled = not spot_checks
         threshold = "tolerance" if spot_checks else "drift"
-        settings = self._values("learner", "hierarchical", "wait", "edge", threshold)
+        settings = self._values(
+            "learner", "hierarchical", "wait", "find_every", "window", "edge", threshold
+        )
 
         if model not in self._models:
             network = mapk.agents(model)
@@ -89,10 +137,13 @@ class MetaAgentPanel(Panel):
         run = abstract_agents(network, STEPS, with_cache, seed=self._seed)
         run.settings["learner"] = settings["learner"]  # record the learner's name, not the cache
 
-        self._draw(run, reference)
+        self._draw(run, reference, network.step)
+        origins = lifetimes(run)["origin"]
         self._verdict.value = parts.paragraphs(
             f"{run.replaced:.0%} of the updates were replaced. "
-            f"The largest error is {run.error(reference)[SHOWN_AGENT]:.1%} of the range."
+            f"The largest error is {run.error(reference)[SHOWN_AGENT]:.1%} of the range.",
+            f"Merges into a larger meta-agent: {(origins == 'merged').sum()}. "
+            f"Meta-agents released intact: {(origins == 'released').sum()}.",
         )
         self._set_result(
             run,
@@ -102,11 +153,14 @@ class MetaAgentPanel(Panel):
             f"result = igsslab.abstract_agents(network, {STEPS}, settings, seed={self._seed})",
         )
 
-    def _draw(self, run: Abstraction, reference: pd.DataFrame) -> None:
+    def _draw(self, run: Abstraction, reference: pd.DataFrame, step_length: float) -> None:
         exact = reference[SHOWN_AGENT]
         abstracted = run.values[SHOWN_AGENT]
         percent_error = 100 * (abstracted - exact.to_numpy()).abs() / np.ptp(exact)
-        with self._figure.drawing() as (count_axes, value_axes, error_axes):
+        with self._figure.drawing(legend_columns=3) as panels:
+            member_axes, count_axes, value_axes, error_axes = panels
+            draw_memberships(member_axes, run, step_length)
+            heading(member_axes, "Members of meta-agents", "", "")
             step_starts = abstracted.index[:-1]
             count_axes.plot(step_starts, run.work["agents"], color=BLUE, drawstyle="steps-post")
             count_axes.set(ylim=(0, 8.5), yticks=range(0, 9, 2))  # the cascade has eight agents
@@ -116,4 +170,6 @@ class MetaAgentPanel(Panel):
             heading(value_axes, "Concentration of MAPK-PP", "", "nM")
             error_axes.plot(percent_error, color=RED)
             heading(error_axes, "Its error", "Time (s)", "% of the range")
+            for axes in panels:
+                axes.set_xlim(0, abstracted.index[-1])
         self._picture.value = self._figure.png

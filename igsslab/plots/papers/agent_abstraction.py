@@ -31,6 +31,7 @@ from igsslab.plots.style import (
     by_group,
     colour,
     dash,
+    marker,
     styled,
 )
 
@@ -47,6 +48,7 @@ AGENT_STYLES = {
 }
 IN_CLOT_STYLE = {"markersize": 5, "markeredgecolor": INK, "markeredgewidth": 0.4, "zorder": 3}
 IN_FLOW_STYLE = {"markersize": 2.8, "markeredgewidth": 0}
+NEGLIGIBLE = 1e-3  # a dip below zero of this share of the range is not marked; a rule of thumb
 
 
 class GraphPanel(NamedTuple):
@@ -112,7 +114,7 @@ def _draw_graph(axes: Axes, panel: GraphPanel, places: Mapping[str, Any]) -> Non
             axes.plot(*ends.T, color=GREY, lw=0.9)
         if correlation is not None:
             # Slightly off the middle, so that the labels of edges that cross do not coincide.
-            label(axes, 0.45 * ends[0] + 0.55 * ends[1], f"{correlation:.2f}", size=7)
+            label(axes, 0.45 * ends[0] + 0.55 * ends[1], _with_minus(f"{correlation:.2f}"), size=7)
     for agent, place in places.items():
         if agent in group_of:
             box = label(axes, place, f"{agent}\nin M{group_of[agent] + 1}", size=7.5)
@@ -123,17 +125,24 @@ def _draw_graph(axes: Axes, panel: GraphPanel, places: Mapping[str, Any]) -> Non
     axes.axis("off")
 
 
+def _with_minus(text: str) -> str:
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
 @styled
 def abstraction_runs(
-    runs: Mapping[str, Mapping[str, Abstraction]],
+    runs: Mapping[str, Mapping[str, Abstraction | None]],
     references: Mapping[str, pd.DataFrame],
     agent: str,
     unit: str,
 ) -> Plot:
     """Draw a row for each model: its number of agents, and one agent's value against a reference.
 
+    A value that goes below zero, where the reference never does, is marked as impossible.
+
     Args:
         runs: For each model's name, results of `abstract_agents` by their name in the legend.
+            None stands for a run that diverged, which the panel then says.
         references: For each model's name, the solution of its equations, shaped like `values`.
         agent: The name of the agent whose value is drawn.
         unit: The unit of that value, for the label.
@@ -141,12 +150,8 @@ def abstraction_runs(
     Returns:
         The figure, with the table `runs`.
     """
-    # `work` has a row for each step. The values have one more, for the end of the last step.
     tables = {
-        (model, name): run.work.assign(
-            value=run.values[agent].to_numpy()[:-1],
-            reference=references[model][agent].to_numpy()[:-1],
-        )
+        (model, name): _steps_of(run, references[model][agent])
         for model, group in runs.items()
         for name, run in group.items()
     }
@@ -156,15 +161,52 @@ def abstraction_runs(
         reference = references[model][agent].to_numpy()
         value_axes.plot(reference, color=LIGHT_GREY, lw=4, label="Equations")
         for index, (name, run) in enumerate(group.items()):
-            line = {"color": colour(index), "ls": dash(index), "lw": 1.2, "label": name}
-            count_axes.plot(run.work["agents"], drawstyle="steps-post", **line)
-            value_axes.plot(run.values[agent].to_numpy(), **line)
+            if run is not None:
+                line = {"color": colour(index), "ls": dash(index), "lw": 1.2, "label": name}
+                count_axes.plot(run.work["agents"], drawstyle="steps-post", **line)
+                value_axes.plot(run.values[agent].to_numpy(), **line)
+        if diverged := [name for name, run in group.items() if run is None]:
+            _remark(count_axes, [f"{name}: diverged" for name in diverged])
+        values = {name: tables[model, name]["value"] for name in group if name not in diverged}
+        _mark_negative_values(value_axes, values, reference)
         count_axes.set(title=model, xlabel="Step", ylabel="Agents", ylim=(0, None))
         count_axes.yaxis.set_major_locator(MaxNLocator(integer=True))
         value_axes.set(title=model, xlabel="Step", ylabel=f"{agent} ({unit})")
     letter_panels(panels.flat)
-    legend_below(plot, panels[0, 1])
+    legend_below(plot, *panels[:, 1])
     return plot
+
+
+def _steps_of(run: Abstraction | None, reference: pd.Series) -> pd.DataFrame:
+    """A row for each step, with the work and the value at its start. Only the reference if None."""
+    true = pd.DataFrame({"reference": reference.to_numpy()[:-1]}).rename_axis("step")
+    if run is None:
+        return true
+    return run.work.assign(value=run.values[reference.name].to_numpy()[:-1]).join(true)
+
+
+def _mark_negative_values(
+    axes: Axes, values: Mapping[str, pd.Series], reference: np.ndarray
+) -> None:
+    """Shade the region below zero if a run enters it, and keep that run from dwarfing the rest."""
+    span = np.ptp(reference)
+    negative = {name: value for name, value in values.items() if value.min() < -NEGLIGIBLE * span}
+    if reference.min() < 0 or not negative:
+        return
+    lines = ["Below zero, which is impossible:"]
+    for name, value in negative.items():
+        lowest = _with_minus(f"{float(f'{value.min():.3g}'):,g}")
+        lines.append(f"{name} from step {value.lt(0).idxmax():,}, down to {lowest}")
+    highest = max(reference.max(), *(value.max() for value in values.values()))
+    axes.axhspan(-span, 0, color=RED, alpha=0.1, lw=0)
+    axes.set_ylim(-span, min(highest, reference.max() + span) + 0.05 * span)
+    _remark(axes, lines)
+
+
+def _remark(axes: Axes, lines: Sequence[str]) -> None:
+    """Write in the lower left corner."""
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 2}
+    axes.text(0.03, 0.04, "\n".join(lines), transform=axes.transAxes, size=7.5, bbox=box)
 
 
 @styled
@@ -195,7 +237,7 @@ def savings_against_error(results: pd.DataFrame, limit: float | None = None) -> 
     axes.set(
         xlabel="Updates replaced, less spot checks (%)",
         ylabel="Largest error (% of the range)",
-        xlim=(0, 100),
+        xlim=(-2, 100),
     )
     log_axis(axes.yaxis)
     legend_below(plot, axes, columns=2)
@@ -280,4 +322,35 @@ def runs_over_time(runs: Mapping[str, Sequence[pd.DataFrame]], columns: Mapping[
     if len(panels) > 1:
         letter_panels(panels)
     legend_below(plot, panels[0], columns=2)
+    return plot
+
+
+@styled
+def clot_by_size(runs: pd.DataFrame, baseline: str) -> Plot:
+    """Draw the mean and SD of the final clot at each size of the vessel, against a baseline's mean.
+
+    Args:
+        runs: A row for each run, with its `mode`, its `size` in segments and its final `clot`.
+        baseline: The mode that the others are compared with.
+
+    Returns:
+        The figure, with the table `shifts`, in percent of the baseline's mean at the same size.
+    """
+    true_means = runs[runs["mode"] == baseline].groupby("size")["clot"].mean()
+    shifts = 100 * (runs["clot"] / runs["size"].map(true_means) - 1)
+    table = shifts.groupby([runs["mode"], runs["size"]]).agg(["mean", "std", "count"])
+    modes = runs["mode"].unique()
+
+    plot = Plot(6.4, 3.4, shifts=table)
+    axes = plot.subplots()
+    axes.axhline(0, color=GREY, lw=0.8)
+    for index, mode in enumerate(modes):
+        rows = table.loc[mode]
+        places = np.arange(len(rows)) + 0.15 * (index - (len(modes) - 1) / 2)
+        look = {"fmt": marker(index), "color": colour(index), "capsize": 3, "label": mode}
+        axes.errorbar(places, rows["mean"], rows["std"], **look)
+    counts = table.loc[baseline, "count"]
+    axes.set_xticks(range(len(counts)), [f"{size} ({n} runs)" for size, n in counts.items()])
+    axes.set(xlabel="Segments of the vessel", ylabel="Shift of the clot (%, mean ± SD)")
+    legend_below(plot, axes)
     return plot
