@@ -65,7 +65,7 @@ class MetaAgentPanel(Panel):
     def __init__(self, seed: int = 1) -> None:
         super().__init__()
         self._seed = seed
-        self._figure = LiveFigure(panels=4, columns=1, height=1.6, legend_rows=2)
+        self._figure = LiveFigure(panels=4, columns=1, height=1.6, legend_rows=3)
         self._picture = parts.picture()
         self._verdict = parts.text("verdict")
         self._models: dict[str, tuple[AgentNetwork, pd.DataFrame]] = {}  # with their references
@@ -157,7 +157,7 @@ class MetaAgentPanel(Panel):
         exact = reference[SHOWN_AGENT]
         abstracted = run.values[SHOWN_AGENT]
         percent_error = 100 * (abstracted - exact.to_numpy()).abs() / np.ptp(exact)
-        with self._figure.drawing(legend_columns=3) as panels:
+        with self._figure.drawing(legend_columns=2) as panels:
             member_axes, count_axes, value_axes, error_axes = panels
             draw_memberships(member_axes, run, step_length)
             heading(member_axes, "Members of meta-agents", "", "")
@@ -171,5 +171,5 @@ class MetaAgentPanel(Panel):
             error_axes.plot(percent_error, color=RED)
             heading(error_axes, "Its error", "Time (s)", "% of the range")
             for axes in panels:
-                axes.set_xlim(0, abstracted.index[-1])
+                axes.set_xlim(0, 1.03 * abstracted.index[-1])  # with room for the last label
         self._picture.value = self._figure.png

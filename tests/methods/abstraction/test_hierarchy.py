@@ -157,3 +157,15 @@ def test_the_panels_preset_forms_a_hierarchy_and_its_code_repeats_it():
     assert names["result"].values.equals(panel.result.values)
     panel.set(hierarchical=False)
     assert panel.controls["preset"].value == "your own"
+
+
+def test_a_hundred_cells_get_a_panel_for_each_number_with_a_few_lines(tmp_path):
+    run = igsslab.abstract_agents(mapk.tissue(10, 10), 5, None)
+    plot = run.plot(run.values)
+    plot.save(tmp_path / "tissue")
+    last = plot.axes[-1]
+    assert len(plot.axes) == 1 + 8
+    assert last.get_title("left") == "(i) MAPK_PP"
+    lines = {line.get_label(): line.get_ydata() for line in last.lines}
+    assert len(lines) == 1 + 3
+    assert np.array_equal(lines["cell 10, 10"], run.values["cell 10, 10", "MAPK_PP"])
