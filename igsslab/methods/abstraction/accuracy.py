@@ -169,6 +169,9 @@ class CheckedRun:
         updates = self.answer.updates
         # The lower of two means, so that neither a burst that is over nor a new one decides.
         pace = min(updates[stop // 2 : stop].mean(), updates[stop * 7 // 8 : stop].mean())
+        if self._spent() < 2 * STAKE:  # while little is lost by it, sit out a longer burst too
+            stretches = np.array_split(updates[:stop], min(stop, 8))
+            pace = min(pace, np.median([stretch.mean() for stretch in stretches]))
         rest = self._as_share(pace * (self._steps - stop), self._steps - stop)
         catching_up = self._cost_of(self.answer) * (1 - self.check.done / stop)
         return rest + DEARER * (rest + catching_up)
