@@ -41,7 +41,7 @@ class _VectorModel(models.PrimitiveModel):
 _VECTOR = _VectorType("Vector")
 
 
-def _repeat(builder: Any, value: Any, size: int) -> Any:
+def repeat(builder: Any, value: Any, size: int) -> Any:
     """Emit an LLVM vector of `size` copies of a value."""
     first_only = builder.insert_element(ir.VectorType(value.type, size)(None), value, _INT32(0))
     always_the_first = ir.VectorType(_INT32, size)([0] * size)
@@ -56,7 +56,7 @@ def _on_vectors(emit: Callable[..., Any]) -> Callable[..., Any]:
         for value, numba_type in zip(arguments, signature.args, strict=True):
             if numba_type != _VECTOR:
                 number = context.cast(builder, value, numba_type, types.float64)
-                value = _repeat(builder, number, VECTOR_SIZE)
+                value = repeat(builder, number, VECTOR_SIZE)
             vectors.append(value)
         return emit(builder, *vectors)
 
@@ -217,16 +217,16 @@ def store_whole(_: Any, table: Any, row: Any, start: Any, vector: Any) -> Any:
 
 @intrinsic
 def matches(_: Any, values: Any, start: Any, wanted: Any) -> Any:
-    """Return 64 bits, of which bit n is set if `values[start + n] == wanted`, for uint16 values."""
+    """Return 64 bits, of which bit n is set if `values[start + n] == wanted`, for whole values."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        block_type = ir.VectorType(ir.IntType(16), 64)
+        block_type = ir.VectorType(context.get_data_type(values.dtype), 64)
         address = _item_address(context, builder, signature, arguments)
-        block = builder.load(builder.bitcast(address, block_type.as_pointer()), align=2)
-        equal = builder.icmp_unsigned("==", block, _repeat(builder, arguments[2], 64))
+        block = builder.load(builder.bitcast(address, block_type.as_pointer()), align=1)
+        equal = builder.icmp_unsigned("==", block, repeat(builder, arguments[2], 64))
         return builder.bitcast(equal, ir.IntType(64))
 
-    return types.uint64(types.uint16[::1], types.intp, types.uint16), generate
+    return types.uint64(values, types.intp, values.dtype), generate
 
 
 @intrinsic
@@ -243,7 +243,7 @@ def within(_: Any, table: Any, row: Any, start: Any, low_row: Any, low_start: An
         for place in (arguments[1:3], arguments[3:5]):
             at = _vector_address(context, builder, signature, [arguments[0], *place], block_type)
             blocks.append(builder.load(at, align=2))
-        near = builder.icmp_unsigned("<=", builder.sub(*blocks), _repeat(builder, arguments[5], 32))
+        near = builder.icmp_unsigned("<=", builder.sub(*blocks), repeat(builder, arguments[5], 32))
         return builder.zext(builder.bitcast(near, ir.IntType(32)), ir.IntType(64))
 
     return types.uint64(types.uint16[:, ::1], *[types.intp] * 4, types.uint16), generate

@@ -68,6 +68,27 @@ def test_matches_and_lowest_bit_find_what_numpy_finds(vectors):
                 assert find(values, start, wanted) == expected
 
 
+def test_whole_numbers_and_their_comparisons_are_numpys(vectors):
+    @numba.njit
+    def calculate(reals, wholes, by):
+        nonzero = 0
+        for start in range(0, 32, vectors.VECTOR_SIZE):
+            vectors.store_whole(wholes, 0, start, vectors.load(reals, 0, start))
+            nonzero |= np.int64(vectors.nonzero_bits(vectors.load(reals, 0, start))) << start
+        return nonzero, vectors.within(wholes, 0, 0, 1, 0, by)
+
+    def bits(flags):
+        return sum(1 << int(position) for position in np.flatnonzero(flags))
+
+    random = np.random.default_rng(0)
+    reals = random.uniform(0, 2**18, (1, 32)) * random.integers(0, 2, 32)
+    wholes = random.integers(0, 2**16, (2, 32), np.uint16)
+    nonzero, near = calculate(reals, wholes, 30_000)
+    np.testing.assert_array_equal(wholes[0], reals[0].astype(int) % 2**16)
+    assert nonzero == bits(reals[0])
+    assert near == bits(wholes[0] - wholes[1] <= 30_000)
+
+
 def test_the_fast_implementation_is_chosen_unless_it_is_switched_off(monkeypatch):
     monkeypatch.delenv("IGSSLAB_NO_SIMD", raising=False)
     assert simd._choose_implementation() is simd_llvm

@@ -1,7 +1,7 @@
-"""Vector instructions for an array of days, which are unsigned integers of any width.
+"""A vector instruction for an array of days, which are unsigned integers of any width.
 
-They are written as those in `simd_llvm` are, and used only if that passes its self-test.
-`days_plain` shows what they do. Nothing here checks an index, so the arrays must be padded.
+It is written as those in `simd_llvm` are, and used only if that passes its self-test.
+`days_plain` shows what it does. Nothing here checks an index, so the arrays must be padded.
 """
 
 from __future__ import annotations
@@ -12,15 +12,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-BLOCK = 64  # the number of days that `matches` compares at once
+from igsslab.models.simd_llvm import repeat
+
 LANES = 8  # the largest household that `expose_household` takes
 
 _INT32 = ir.IntType(32)
-
-
-def _repeat(builder: Any, value: Any, size: int) -> Any:
-    first_only = builder.insert_element(ir.VectorType(value.type, size)(None), value, _INT32(0))
-    return builder.shuffle_vector(first_only, first_only, ir.VectorType(_INT32, size)([0] * size))
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any, size: int) -> Any:
@@ -28,19 +24,6 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any
     data = context.make_array(array_type)(context, builder, array).data
     vector_type = ir.VectorType(context.get_data_type(array_type.dtype), size)
     return builder.bitcast(builder.gep(data, [start]), vector_type.as_pointer())
-
-
-@intrinsic
-def matches(_: Any, days: Any, start: Any, wanted: Any) -> Any:
-    """Return `BLOCK` bits, of which bit n is set if `days[start + n] == wanted`."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, days, arguments[0], arguments[1], BLOCK)
-        block = builder.load(address, align=1)
-        equal = builder.icmp_unsigned("==", block, _repeat(builder, arguments[2], BLOCK))
-        return builder.bitcast(equal, ir.IntType(BLOCK))
-
-    return types.uint64(days, types.intp, days.dtype), generate
 
 
 @intrinsic
@@ -59,7 +42,7 @@ def expose_household(
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         day_array, first, size, wait_array, draw, *numbers = arguments
-        sizes, starts, scales, ends = (_repeat(builder, each, LANES) for each in (size, *numbers))
+        sizes, starts, scales, ends = (repeat(builder, each, LANES) for each in (size, *numbers))
         address = _address(context, builder, days, day_array, first, LANES)
         known = builder.load(address, align=1)
         drawn = builder.load(_address(context, builder, waits, wait_array, draw, LANES), align=1)

@@ -5,11 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from igsslab.kernels import helper
-from igsslab.models.simd_plain import matches
 
-__all__ = ["BLOCK", "LANES", "expose_household", "matches"]
-
-BLOCK, LANES = 64, 8
+LANES = 8
 
 
 @helper

@@ -19,13 +19,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from igsslab.kernels import fill_exponential, helper, kernel, substream, uniform
-from igsslab.models.simd import VECTOR_SIZE, lowest_bit, prefetch
+from igsslab.models.simd import VECTOR_SIZE, lowest_bit, matches, prefetch
 
 if VECTOR_SIZE > 1:
-    from igsslab.models.influenza.days_llvm import BLOCK, LANES, expose_household, matches
+    from igsslab.models.influenza.days_llvm import LANES, expose_household
 else:
-    from igsslab.models.influenza.days_plain import BLOCK, LANES, expose_household, matches
+    from igsslab.models.influenza.days_plain import LANES, expose_household
 
+BLOCK = 64  # the number of days that `matches` compares at once
 INTRODUCED, AT_HOME, AT_PLACE = range(3)  # the settings; a "place" is a school or a workplace
 CASE = np.dtype([(name, "i4") for name in ("day", "onset", "recovery", "infector", "setting")])
 # `rank` counts from the household's first member. The narrow type is for towns that fit in it.
