@@ -35,6 +35,9 @@ class ThisPython(AsyncKernelManager):
         if zmq.has("curve"):
             self.transport_encryption = "auto"  # or else the kernel prints a warning
 
+    async def _async_interrupt_kernel(self) -> None:
+        """Jupyter interrupts a kernel before it shuts it down, which now and then logs an error."""
+
     async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
         """Start the kernel with our environment variables, and a thread that can kill it."""
         settings["env"] = {**os.environ, **self.environment}

@@ -128,7 +128,8 @@ def _installed_fonts(characters: frozenset[str]) -> Iterator[_Font]:
             found = frozenset(each for each in characters if font.get_char_index(ord(each)))
             # A "last resort" font has a box for every character.
             if found and "lastresort" not in Path(file).name.lower():
-                is_truetype = font.get_sfnt_table("maxp")["version"] == (1, 0)  # type: ignore[index]
+                profile = font.get_sfnt_table("maxp")
+                is_truetype = profile is not None and profile["version"] == (1, 0)
                 yield _Font(font_manager.ttfFontProperty(font), found, is_truetype)
         except (OSError, RuntimeError, TypeError, ValueError):  # gone, damaged, or only bitmaps
             continue
