@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import math
+
 from igsslab.methods.abstraction.observation import Observation
 from igsslab.plots.figure import Plot
-from igsslab.plots.style import INK, colour, marker, styled
+from igsslab.plots.marks import legend_below
+from igsslab.plots.style import BLUE, INK, styled
+
+MOST_COLUMNS = 5
 
 
 @styled
@@ -18,26 +23,32 @@ def confidence(observation: Observation, threshold: float | None = None) -> Plot
     Returns:
         The figure, with the table `confidence`.
     """
-    plot = Plot(7, 4, confidence=observation.confidence)
-    axes = plot.subplots()
-    rules = observation.confidence.groupby("rule", sort=False)
-    for index, (rule, rows) in enumerate(rules):
+    rules = list(observation.confidence.groupby("rule", sort=False))
+    columns = min(max(len(rules), 1), MOST_COLUMNS)
+    rows = max(math.ceil(len(rules) / columns), 1)
+    plot = Plot(max(1 + 1.5 * columns, 4), 1 + 1.5 * rows, confidence=observation.confidence)
+    # A panel for each rule, since the rules' lines often coincide.
+    grid = plot.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    for index, axes in enumerate(grid.flat):
+        axes.set_visible(index < max(len(rules), 1))
+        axes.set(ylim=(-0.04, 1.04), ylabel="" if index % columns else "Confidence")
+        if index + columns >= len(rules):  # no panel below it
+            axes.set_xlabel("Step")
+            axes.tick_params(labelbottom=True)
+        if threshold is not None:
+            axes.axhline(threshold, color=INK, ls="--", lw=0.8, label="Revoked below")
+    for axes, (rule, checks) in zip(grid.flat, rules, strict=False):
+        axes.set_title(str(rule))
         axes.plot(
-            [0, *rows["step"]],
-            [0, *rows["confidence"]],
+            [0, *checks["step"]],
+            [0, *checks["confidence"]],
+            "o-",
             drawstyle="steps-post",
-            lw=0.8,
-            color=colour(index),
-            marker=marker(index),
+            color=BLUE,
+            markersize=3,
             markevery=slice(1, None),  # no marker on the starting point that was added above
-            # Earlier rules get larger markers, so that rules which coincide all stay visible.
-            markersize=11 - 8 * index / len(rules),
-            markerfacecolor="none",
-            label=rule,
+            label="After learning, and after each validation",
         )
-    if threshold is not None:
-        axes.axhline(threshold, color=INK, ls="--", lw=0.8, label="Revoked below")
-    axes.set(xlabel="Step", ylabel="Confidence", ylim=(-0.02, 1.02))
-    if axes.lines:
-        plot.legend(loc="outside right upper")
+    if grid[0, 0].lines:
+        legend_below(plot, grid[0, 0])
     return plot

@@ -115,15 +115,8 @@ def _draw_samples(axes: Axes, found: Posterior, x: str, y: str) -> None:
             # Within two decades, the powers of ten alone may give a single tick.
             multiples = (1,) if high > 100 * low else (1, 3)
             axis.get_major_locator().set_params(subs=multiples, numticks=4)
-            axis.set_major_formatter(_short_number)
         else:
             axes.set(**{f"{axis.axis_name}scale": "linear"})
             axis.set_major_locator(MaxNLocator(3, integer=whole, min_n_ticks=1 if whole else 2))
         if low < high:
             axes.set(**{f"{axis.axis_name}lim": (low, high)})
-
-
-def _short_number(value: float, _position: int) -> str:
-    if 0.01 <= value <= 1000:
-        return f"{value:g}"
-    return np.format_float_scientific(value, 0, trim="-", exp_digits=1).replace("+", "")
