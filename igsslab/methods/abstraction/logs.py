@@ -13,7 +13,10 @@ from igsslab.models.delegation import Log
 
 
 def checked_log(log: Any, start: int, stop: int, rules: int) -> Log:
-    """Return what `advance(start, stop, orders)` gave as a `Log` of integers, or refuse it."""
+    """Return what `advance(start, stop, orders)` gave as a `Log` of integers, or refuse it.
+
+    It is a copy, since the system may fill the same arrays again in its next stretch.
+    """
     call = f"advance({start}, {stop}, orders)"
     if not (hasattr(log, "executed") and hasattr(log, "not_executed")):
         raise InputError(f"{call} must return a Log(executed, not_executed), not {log!r:.80}.")
@@ -48,7 +51,7 @@ def _integers(name: str, values: Any) -> np.ndarray:
     try:
         array = np.asarray(values)
         if array.dtype == np.int64:
-            return array
+            return array.copy()
         with np.errstate(invalid="ignore"):  # NaN is refused below
             integers = array.astype(np.int64)
     except (TypeError, ValueError) as error:

@@ -41,6 +41,25 @@ class Crowd:
         return Log(rows, (~happens & logged).sum(axis=1, keepdims=True))
 
 
+@pytest.mark.parametrize("time_limit", [None, 1e6])
+def test_a_system_may_fill_the_same_arrays_again(time_limit):
+    buffer = np.zeros((500, 1), np.int64)
+
+    class Thrifty(Crowd):
+        def advance(self, start, stop, orders):
+            executed, buffer[: stop - start] = super().advance(start, stop, orders)
+            return Log(executed, buffer[: stop - start])
+
+    plain, thrifty = (
+        igsslab.observe_rules(
+            kind(CHANCES["rising"], 20), 500, SAMPLED, seed=1, time_limit=time_limit
+        )
+        for kind in (Crowd, Thrifty)
+    )
+    assert thrifty.patterns.equals(plain.patterns)
+    assert thrifty.not_executed.equals(plain.not_executed)
+
+
 @pytest.mark.parametrize("name", CHANCES)
 def test_a_changing_chance_is_followed_without_lag(name):
     crowd = Crowd(CHANCES[name])
