@@ -26,7 +26,8 @@ class AgentNetwork:
         reads: The other agents that each one's rate depends on.
         rate: `rate(agent, values)` gives the rate of change of the agent with that number, from
             all agents' values in the order of `initial`. One call is one update. For an agent with
-            several numbers, `values[agent]` is an array, and so is its rate.
+            several numbers, `values[agent]` is an array in the order given, and so is its rate.
+            It should not change `values`.
         step: The time that a step takes.
         integrator: How values advance. "adams_bashforth" is the two-step rule, which needs one
             update a step. "euler" adds `step` times the rate, which suits an agent that works out

@@ -81,6 +81,7 @@ class StandInRun(Trajectory):
         self, network: AgentNetwork, steps: int, tolerance: float, longest_wait: int
     ) -> None:
         super().__init__(network, steps)
+        self._may_change_values = False  # a stand-in would not do the same
         self.tolerance = tolerance
         self.taken = 0
         now, before = INTEGRATORS[network.integrator]

@@ -43,6 +43,8 @@ class Trajectory:
             )
         ]
         self.is_scalar = not any(self._several)
+        # An agent with one number may clip it in place, which then holds for the run.
+        self._may_change_values = self.is_scalar
         self._is_table = all(self._several) and len(set(map(len, self._held))) == 1
 
         self.values = np.zeros((steps + 1, self.starts[-1]))
@@ -67,11 +69,17 @@ class Trajectory:
             by_agent = values.reshape(len(self.names), -1)
         elif not self.is_scalar:
             by_agent = [values[place] for place in self._places]
+        before = None if self._may_change_values else values.tobytes()
         for agent in agents:
             rate = self.network.rate(agent, by_agent)
             if self._several[agent] or not isinstance(rate, float):
                 rate = self._checked(agent, rate)
             rates[self._places[agent]] = rate
+        if before is not None and values.tobytes() != before:
+            raise ModelError(
+                "rate changed the values that it was given. Work on a copy, such as "
+                "values[agent].copy(), and return the rate of change."
+            )
 
     def _checked(self, agent: int, rate: Any) -> Any:
         """Return the agent's rates in the order of its numbers, or refuse them."""

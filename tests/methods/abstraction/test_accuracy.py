@@ -185,6 +185,24 @@ def test_agents_may_hold_different_counts_of_numbers():
     assert run.rms_error(exact.values).max() < 0.01
 
 
+def test_a_rate_that_changes_its_values_gives_no_wrong_numbers():
+    def steps_in_place(agent, values):
+        cell = values[agent]
+        cell *= 0.99
+        return (cell - values[agent]) / 0.1
+
+    with pytest.raises(ModelError, match="changed the values"):
+        abstract_agents(network([[1, 2]], steps_in_place, 0.1), 10, None)
+
+    def empties(agent, values):
+        values[agent] = max(values[agent], 0)
+        return -1.0
+
+    run, exact = both(network([1], empties, 0.001))
+    assert exact.values.min().item() == pytest.approx(-0.001)
+    assert run.values.equals(exact.values)
+
+
 def test_an_uncoupled_cell_follows_its_cascade_and_a_tissue_saves_updates():
     alone = abstract_agents(mapk.tissue(1, 1, step=20), 40, None).values["cell 1, 1"]
     stimulus = 2.5 * np.random.default_rng(0).lognormal(0, 0.15)
