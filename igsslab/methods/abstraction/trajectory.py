@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -86,7 +87,15 @@ class Trajectory:
         names = self._held[agent]
         if isinstance(rate, dict | pd.Series) and set(rate.keys()) == set(names):
             rate = [rate[name] for name in names]
-        if rate is None or isinstance(rate, dict) or np.size(rate) != len(names):
+        is_misnamed = isinstance(rate, dict) or (
+            isinstance(rate, pd.Series) and _has_words(rate.index) and _has_words(names)
+        )
+        if is_misnamed:
+            raise ModelError(
+                f"The agent {self.names[agent]!r} holds {list(names)!r:.80}, but rate returned "
+                f"{list(rate.keys())!r:.80}. Use the same names, or return the rates in order."
+            )
+        if rate is None or np.size(rate) != len(names):
             raise ModelError(
                 f"The agent {self.names[agent]!r} holds {len(names)} number(s), "
                 f"but rate returned {rate!r:.60}. Return a rate for each, in order or by name."
@@ -121,3 +130,7 @@ class Trajectory:
         ]
         columns = pd.MultiIndex.from_tuples(pairs, names=["agent", "number"])
         return pd.DataFrame(self.values[: self.done + 1], times, columns)
+
+
+def _has_words(names: Iterable[Any]) -> bool:
+    return any(isinstance(name, str) and name for name in names)

@@ -203,6 +203,13 @@ def test_a_rate_that_changes_its_values_gives_no_wrong_numbers():
     assert run.values.equals(exact.values)
 
 
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_rates_under_other_names_are_not_taken_in_order(kind):
+    swing = network([{"place": 1, "speed": 0}], lambda a, v: kind({"Speed": -1, "place": 0}), 1)
+    with pytest.raises(ModelError, match="'Speed', 'place'"):
+        abstract_agents(swing, 1, None)
+
+
 def test_an_uncoupled_cell_follows_its_cascade_and_a_tissue_saves_updates():
     alone = abstract_agents(mapk.tissue(1, 1, step=20), 40, None).values["cell 1, 1"]
     stimulus = 2.5 * np.random.default_rng(0).lognormal(0, 0.15)
