@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,7 +71,14 @@ class AgentNetwork:
                 number(name, value)
         for name, others in self.reads.items():
             for each in (name, *others):
-                one_of("agent", each, self.initial)
+                self._check_name(each)
+
+    def _check_name(self, name: Any) -> None:
+        if isinstance(name, Hashable) and name in self.initial:
+            return
+        if all(isinstance(each, str) for each in self.initial):
+            one_of("agent", name, self.initial)  # which suggests the nearest
+        raise InputError(f"Unknown agent {name!r}. Choose from: {list(self.initial)!r:.200}.")
 
     @property
     def edges(self) -> list[tuple[str, str]]:

@@ -107,7 +107,7 @@ def _draw_value(
     if reference is not None:
         true = reference[value.name]
         axes.plot(value.index, true, color="#D8D8D8", lw=4, zorder=1, label="Reference")
-    axes.plot(value, color=colour(index), ls=dash(index), label=label)
+    axes.plot(value, color=colour(index), ls=dash(index), label=str(label))
 
 
 def lifetimes(run: Abstraction) -> pd.DataFrame:

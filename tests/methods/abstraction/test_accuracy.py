@@ -210,6 +210,23 @@ def test_rates_under_other_names_are_not_taken_in_order(kind):
         abstract_agents(swing, 1, None)
 
 
+@pytest.mark.parametrize("names", [(0, 1), ((0, 0), (0, 1))])
+@pytest.mark.parametrize("held", [1.0, np.ones(2)])
+def test_agents_may_be_named_like_the_nodes_of_a_graph(names, held):
+    first, second = names
+    pair = AgentNetwork(
+        initial={first: held, second: 0 * held},
+        reads={second: [first]},
+        rate=lambda agent, values: values[0] - values[agent],
+        step=0.01,
+    )
+    run, exact = both(pair, 1000)
+    assert run.values.iloc[100, -1] == pytest.approx(1 - math.exp(-1), abs=0.01)
+    assert str(second) in [text.get_text() for text in run.plot(exact.values).legends[0].texts]
+    with pytest.raises(InputError, match="Unknown agent '0'"):
+        replace(pair, reads={second: ["0"]})
+
+
 def test_an_uncoupled_cell_follows_its_cascade_and_a_tissue_saves_updates():
     alone = abstract_agents(mapk.tissue(1, 1, step=20), 40, None).values["cell 1, 1"]
     stimulus = 2.5 * np.random.default_rng(0).lognormal(0, 0.15)
