@@ -69,7 +69,8 @@ class Abstraction(Result):
             reference: The true values, with the same times and agents as `values`.
 
         Returns:
-            Each agent's root mean square error, as a share of the range of its true values.
+            Each agent's root mean square error, as a share of the range of its true values. A
+            range counts as at least a billionth of the values' size.
         """
         gaps = rms_gaps(self.values.to_numpy(), self._aligned(reference))
         return pd.Series(gaps, self.values.columns)
