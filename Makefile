@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-BENCHMARKS ?= station influenza mapk observers dynamics_speed long_runs responsiveness \
+BENCHMARKS ?= station influenza mapk meta_agents observers dynamics_speed long_runs responsiveness \
 	dynamics_recovery calibration rule_search grand_central posteriors coverage misfit \
 	reported_influenza adapters
 

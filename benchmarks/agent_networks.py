@@ -61,6 +61,12 @@ def van_der_pol(random: Random) -> Case:
     return network(random.uniform(-2, 2, 10), reads, rate, 0.02), 5000
 
 
+def long_steps(random: Random) -> Case:
+    """The same ring, with so few steps to a cycle that there is little to save."""
+    agents, _ = van_der_pol(random)
+    return replace(agents, step=0.06), 2000
+
+
 def toggles(random: Random) -> Case:
     """A rising signal flips a chain of genetic toggle switches, one after the other."""
     strength = random.uniform(3.5, 4.5, 9)
@@ -227,7 +233,7 @@ def brusselators(random: Random) -> Case:
 
 TUNING = (
     cascade_settles, toggles, epidemic, thresholds, pulse, cascade_oscillates, van_der_pol,
-    kuramoto, predators, lorenz, tissue,
+    long_steps, kuramoto, predators, lorenz, tissue,
 )  # fmt: skip
 HELD_OUT = (
     hopfield, competitors, opinions, front, repressilator, neurons, brusselators,
