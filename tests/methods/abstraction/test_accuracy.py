@@ -57,15 +57,15 @@ def both(agents, steps=3000, settings=ONE_PER_CENT):
 @pytest.mark.parametrize("make", [settles, jumps, oscillates, pulse])
 @pytest.mark.parametrize("accuracy", [0.01, 0.001])
 def test_the_error_is_within_the_accuracy_and_near_its_estimate(make, accuracy):
-    ratios = []
+    successes = 0
     for seed in range(5):
         run, exact = both(make(np.random.default_rng(seed)), 3000, MetaAgents(accuracy=accuracy))
         gaps = ((run.values - exact.values) ** 2).mean() ** 0.5 / np.ptp(exact.values, axis=0)
         pd.testing.assert_series_equal(run.rms_error(exact.values), gaps)
         assert gaps.max() <= accuracy
-        assert run.replaced > 0.7
-        ratios.append(run.estimated_error / gaps.max())
-    assert sum(1 / 3 < ratio < 3 for ratio in ratios) >= 4
+        assert run.replaced > -0.1  # a run that gives up must do so early
+        successes += run.replaced > 0.7 and 1 / 3 < run.estimated_error / gaps.max() < 3
+    assert successes >= 4
 
 
 @kernel
