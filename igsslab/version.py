@@ -1,3 +1,3 @@
 """The version of igsslab, in a module that any part can import without importing the rest."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
